@@ -1,0 +1,110 @@
+// The shape of pawl.toml. A message ends the sentence "<key> ...", and says what to write instead.
+import { resolve } from "node:path";
+// The v3 API costs 11 MB less resident memory than the default one.
+import { z } from "zod/v3";
+import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../consensus/rules.js";
+import { escapeControls, toInteger } from "../text.js";
+import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
+
+/** A value that `parse` turns into something else, or refuses with `message`. */
+function parsed<In, Out>(input: z.ZodType<In>, parse: (value: In) => Out | undefined, message: string) {
+  return input.transform((value, context): Out => {
+    const result = parse(value);
+    if (result === undefined) context.addIssue({ code: "custom", message, fatal: true });
+    return result ?? z.NEVER;
+  });
+}
+
+function integer(min: bigint, max: bigint) {
+  const inRange = (value: unknown): bigint | undefined => {
+    const number = toInteger(value);
+    return number !== undefined && number >= min && number <= max ? number : undefined;
+  };
+  return parsed(z.unknown(), inRange, `must be a whole number from ${min} to ${max}`);
+}
+
+const text = z.string().min(1, "must not be empty");
+const name = text.refine(
+  (value) => value === escapeControls(value).trim(),
+  "must have no hidden characters, and no space at either end",
+);
+const hostPort = parsed(z.string(), parseHostPort, `is not an address: ${HOST_PORT_HINT}`);
+const nodeAddress = parsed(z.string(), parseNodeAddress, `is not a node's address: ${NODE_ADDRESS_HINT}`);
+const httpUrl = z.string().refine((url) => /^https?:\/\/[^@?#]+$/.test(url) && URL.canParse(url), {
+  message: "must be an http:// or https:// URL, with no user, password or query",
+});
+const etcdUrl = httpUrl.refine(
+  (url) => !URL.canParse(url) || url.startsWith("https:") || isLoopback(new URL(url).hostname),
+  "must be https://, unless it is on loopback: whoever can write to etcd can cause a double-sign",
+);
+const serial = z
+  .string()
+  .regex(/^[0-9a-f:]+$/i, 'must be a serial number in hex, as "pawl cert list" prints it')
+  .transform((hex) => hex.replaceAll(":", "").toUpperCase());
+
+/** Relative paths start at `home`. */
+export function configSchema(home: string) {
+  const path = text.transform((value) => resolve(home, value));
+  return z.strictObject({
+    grpc: z
+      .strictObject({
+        listen: hostPort,
+        cert: path.default("tls/server.crt"),
+        key: path.default("tls/server.key"),
+        client_ca: path.default("tls/ca.crt"),
+        revoked: z.array(serial).default([]),
+      })
+      .optional(),
+    metrics: z.strictObject({ listen: hostPort }).optional(),
+    log: z.strictObject({ level: z.enum(["debug", "info", "warn", "error"]).default("info") }).default({}),
+    audit: z.strictObject({ keep: integer(1_000n, 1_000_000_000n).transform(Number).default(100_000) }).default({}),
+    store: z
+      .strictObject({
+        etcd: z.array(etcdUrl).min(1, "must list at least one member"),
+        prefix: name.default("pawl"),
+        ca: path.optional(),
+        cert: path.optional(),
+        key: path.optional(),
+      })
+      .optional(),
+    key: z
+      .record(
+        z.strictObject({
+          file: path.optional(),
+          passphrase_file: path.optional(),
+          module: path.optional(),
+          token: text.optional(),
+          serial: text.optional(),
+          label: text.optional(),
+          pin_file: path.optional(),
+          algorithm: z.enum(["ed25519", "secp256k1", "secp256k1eth"]).optional(),
+          timeout_ms: integer(100n, 60_000n).transform(Number).optional(),
+        }),
+      )
+      .default({}),
+    validator: z
+      .array(
+        z.strictObject({
+          chain_id: name.refine(
+            (id) => Buffer.byteLength(id) <= MAX_CHAIN_ID_BYTES,
+            `must be ${MAX_CHAIN_ID_BYTES} bytes at most`,
+          ),
+          key: text,
+          name: name.optional(),
+          nodes: z.array(nodeAddress).default([]),
+          identity: path.default("keys/identity.json"),
+          clients: z.array(name).default([]),
+          dialect: z.enum(DIALECTS).default("cometbft"),
+          allow_sign_bytes: z.boolean().default(false),
+          stop_height: integer(1n, MAX_HEIGHT).optional(),
+          max_height_jump: integer(1n, MAX_HEIGHT).optional(),
+          rpc: z.array(httpUrl).default([]),
+          watch_blocks: integer(1n, 100n).transform(Number).default(10),
+          watch_required: z.boolean().default(false),
+        }),
+      )
+      .default([]),
+  });
+}
+
+export type ConfigFile = z.output<ReturnType<typeof configSchema>>;
