@@ -1,0 +1,36 @@
+// secp256k1 signs SHA-256 and gives r ‖ s. secp256k1eth signs Keccak-256 and gives r ‖ s ‖ v. Both need a low s.
+import { secp256k1 as curve } from "@noble/curves/secp256k1.js";
+import { ripemd160 } from "@noble/hashes/legacy.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { keccak_256 } from "@noble/hashes/sha3.js";
+import type { Algorithm } from "../algorithm.js";
+
+export const secp256k1: Algorithm = {
+  generate: () => curve.utils.randomSecretKey(),
+  publicKeyOf: (secret) => curve.getPublicKey(secret, true),
+  sign: (secret, message) => curve.sign(message, secret, { lowS: true }),
+  verify: (publicKey, message, signature) => curve.verify(signature, message, publicKey, { lowS: true }),
+};
+
+// noble's "recovered" format puts v first.
+const RECOVERED = { prehash: false, lowS: true, format: "recovered" } as const;
+
+export const secp256k1eth: Algorithm = {
+  ...secp256k1,
+  sign(secret, message) {
+    const signature = curve.sign(keccak_256(message), secret, RECOVERED);
+    return Buffer.concat([signature.subarray(1), signature.subarray(0, 1)]);
+  },
+  verify(publicKey, message, signature) {
+    if (signature.length !== 65) return false;
+    const recovered = Buffer.concat([signature.subarray(64), signature.subarray(0, 64)]);
+    return curve.verify(recovered, keccak_256(message), publicKey, RECOVERED);
+  },
+};
+
+export const compress = (point: Uint8Array): Uint8Array => curve.Point.fromBytes(point).toBytes(true);
+export const uncompress = (point: Uint8Array): Uint8Array => curve.Point.fromBytes(point).toBytes(false);
+
+export const bitcoinAddress = (publicKey: Uint8Array): Uint8Array => ripemd160(sha256(publicKey));
+export const ethereumAddress = (publicKey: Uint8Array): Uint8Array =>
+  keccak_256(uncompress(publicKey).subarray(1)).subarray(12);

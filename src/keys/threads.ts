@@ -1,0 +1,93 @@
+// A few threads that sign for all the slow keys. A key goes with each job, so any thread can take any job.
+import { availableParallelism } from "node:os";
+import { Worker } from "node:worker_threads";
+import { loadAlgorithm } from "./algorithm.js";
+import type { AlgorithmName, Key } from "./key.js";
+import type { PrivateKey } from "./private-key.js";
+import { inTurn } from "./turns.js";
+
+export interface Job {
+  readonly algorithm: AlgorithmName;
+  readonly secret: Uint8Array;
+  readonly message: Uint8Array;
+}
+
+interface Waiting extends Job {
+  resolve(signature: Uint8Array): void;
+  reject(error: Error): void;
+}
+
+/** Each thread costs about 15 MB, and more threads than cores would sign no sooner. */
+const MAX_THREADS = Math.min(Math.max(availableParallelism(), 2), 8);
+const DEADLINE_MS = 10_000;
+// By way of dist/, so that the path also holds where tests run this file from src/.
+const SCRIPT = new URL("../../dist/keys/thread-main.js", import.meta.url);
+
+const queue: Waiting[] = [];
+const threads: Thread[] = [];
+/** The algorithms in use, which each thread has loaded or is loading. */
+const algorithms = new Set<AlgorithmName>();
+
+/** Runs one job at a time. A worker that fails is dropped, and the next job starts another. */
+class Thread {
+  job: Waiting | undefined;
+  private worker: Worker | undefined;
+  private deadline: NodeJS.Timeout | undefined;
+
+  run(job: Waiting): void {
+    this.job = job;
+    // The timer also keeps the process alive while there is work.
+    this.deadline = setTimeout(() => this.finish(undefined), DEADLINE_MS);
+    // Copies of exactly these bytes, handed over rather than cloned, so that the thread can wipe the only one.
+    const secret = new Uint8Array(job.secret);
+    const message = new Uint8Array(job.message);
+    this.worker ??= this.start();
+    this.worker.postMessage({ algorithm: job.algorithm, secret, message }, [secret.buffer, message.buffer]);
+  }
+
+  private start(): Worker {
+    const worker = new Worker(SCRIPT, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } });
+    const finish = (signature?: Uint8Array): void => {
+      if (this.worker === worker) this.finish(signature);
+    };
+    worker.on("message", finish).on("error", () => finish());
+    worker.unref();
+    return worker;
+  }
+
+  private finish(signature: Uint8Array | undefined): void {
+    clearTimeout(this.deadline);
+    if (signature) this.job?.resolve(signature);
+    else {
+      this.job?.reject(new Error(`the thread that signs with ${this.job.algorithm} failed`));
+      void this.worker?.terminate();
+      this.worker = undefined;
+    }
+    this.job = undefined;
+    const next = queue.shift();
+    if (next) this.run(next);
+  }
+}
+
+const submit = (job: Job): Promise<Uint8Array> =>
+  new Promise((resolve, reject) => {
+    const idle = threads.find((thread) => !thread.job);
+    if (idle) idle.run({ ...job, resolve, reject });
+    else queue.push({ ...job, resolve, reject });
+  });
+
+/** A thread's first signature loads the code and builds its tables, which no vote should wait for. */
+const prepare = inTurn(async (algorithm: AlgorithmName): Promise<void> => {
+  if (threads.length < MAX_THREADS) threads.push(new Thread());
+  else if (algorithms.has(algorithm)) return;
+  algorithms.add(algorithm);
+  for (const name of algorithms) {
+    const secret = (await loadAlgorithm(name)).generate();
+    await Promise.all(threads.map(() => submit({ algorithm: name, secret, message: new Uint8Array() })));
+  }
+});
+
+export async function threadSigner({ algorithm, secret }: PrivateKey): Promise<Key["sign"]> {
+  await prepare(algorithm);
+  return (message) => submit({ algorithm, secret, message });
+}
