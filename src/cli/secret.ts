@@ -27,7 +27,10 @@ export const askSecret: AskSecret = inTurn((what: string) =>
 );
 
 /** The passphrase for a key that is about to be written, or undefined for --plaintext. */
-export async function newPassphrase({ passphraseFile, plaintext }: PassphraseOptions): Promise<string | undefined> {
+export async function newPassphrase(
+  { passphraseFile, plaintext }: PassphraseOptions,
+  otherWays = "give --passphrase-file FILE. --plaintext leaves the key unencrypted",
+): Promise<string | undefined> {
   if (plaintext && passphraseFile !== undefined) {
     throw new UsageError("--plaintext and a passphrase file contradict each other", "Give one of them.");
   }
@@ -37,7 +40,7 @@ export async function newPassphrase({ passphraseFile, plaintext }: PassphraseOpt
   if (passphrase.trim() === "") {
     throw new UsageError(
       "no passphrase was given to encrypt the key with",
-      "Type one, pipe it to standard input, or give --passphrase-file FILE. --plaintext leaves the key unencrypted.",
+      `Type one, pipe it to standard input, or ${otherWays}.`,
     );
   }
   if (isatty(0) && (await askSecret("same passphrase again")) !== passphrase) {

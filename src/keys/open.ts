@@ -1,6 +1,5 @@
 // From a [key.NAME] table to a Key, whatever its custody.
 import type { KeyConfig } from "../config/config.js";
-import { SetupError } from "../errors.js";
 import type { Log } from "../log.js";
 import type { Key, PublicKey } from "./key.js";
 import { isKeystore, readKeyFile, unlock } from "./key-file.js";
@@ -21,7 +20,7 @@ export interface OpenOptions extends AccessOptions {
 }
 
 export async function openKey(config: KeyConfig, options: OpenOptions): Promise<Key> {
-  if ("module" in config) throw new SetupError("keys on tokens are not supported yet");
+  if ("module" in config) return (await import("./token/token-key.js")).openTokenKey(config, options);
   const { name, passphrase_file } = config;
   const file = await readKeyFile(config.file, (message) => options.log.warn({ key: name }, message));
   const key = await unlock(file, { name, file: passphrase_file, ask: options.ask });
@@ -29,8 +28,8 @@ export async function openKey(config: KeyConfig, options: OpenOptions): Promise<
 }
 
 /** Needs no passphrase, and no PIN if the token shows its public keys to anyone. */
-export async function readPublicKey(config: KeyConfig, _options: AccessOptions): Promise<PublicKey> {
-  if ("module" in config) throw new SetupError("keys on tokens are not supported yet");
+export async function readPublicKey(config: KeyConfig, options: AccessOptions): Promise<PublicKey> {
+  if ("module" in config) return (await import("./token/access.js")).readTokenPublicKey(config, options);
   const file = await readKeyFile(config.file);
   if (!isKeystore(file)) wipe(file.secret);
   return file.publicKey;

@@ -34,3 +34,15 @@ export const uncompress = (point: Uint8Array): Uint8Array => curve.Point.fromByt
 export const bitcoinAddress = (publicKey: Uint8Array): Uint8Array => ripemd160(sha256(publicKey));
 export const ethereumAddress = (publicKey: Uint8Array): Uint8Array =>
   keccak_256(uncompress(publicKey).subarray(1)).subarray(12);
+
+export const DIGESTS = { secp256k1: sha256, secp256k1eth: keccak_256 };
+
+/** r ‖ s with the lower of the two values of s that verify alike. Undefined if the bytes are no signature. */
+export function withLowS(bytes: Uint8Array): Uint8Array | undefined {
+  try {
+    const signature = curve.Signature.fromBytes(bytes);
+    return signature.hasHighS() ? new curve.Signature(signature.r, curve.Point.Fn.neg(signature.s)).toBytes() : bytes;
+  } catch {
+    return undefined;
+  }
+}
