@@ -76,15 +76,26 @@ async function inspect(key: KeyConfig, home: string): Promise<Summary & { custod
   return { custody: isKeystore(file) ? "encrypted" : "plaintext", ...(await summary(file.publicKey)) };
 }
 
+const tokenId = ({ module, token, serial }: TokenConfig): string => JSON.stringify([module, token, serial]);
+
 interface ListedToken {
   readonly label: string;
   readonly serial: string;
   readonly keys: readonly (Summary & { readonly label: string; readonly extractable: boolean })[];
 }
 
-async function inspectToken(token: TokenConfig, home: string): Promise<ListedToken> {
+async function inspectToken(token: TokenConfig, { home, keys: configured }: Config): Promise<ListedToken> {
   const { keys, ...info } = await listToken(token, { home, ask: askSecret });
-  const described = keys.map(async ({ publicKey, ...key }) => ({ ...key, ...(await summary(publicKey)) }));
+  // A token knows only the curve. The config says whether a key is secp256k1eth, which has another address.
+  const isEth = (label: string): boolean =>
+    configured.some(
+      (key) =>
+        "module" in key && tokenId(key) === tokenId(token) && key.label === label && key.algorithm === "secp256k1eth",
+    );
+  const described = keys.map(async ({ publicKey, ...key }) => {
+    const eth = publicKey?.algorithm === "secp256k1" && isEth(key.label);
+    return { ...key, ...(await summary(eth ? { ...publicKey, algorithm: "secp256k1eth" } : publicKey)) };
+  });
   return { ...info, keys: await Promise.all(described) };
 }
 
@@ -92,14 +103,14 @@ async function list(options: CommonOptions & TokenOptions): Promise<void> {
   const config = configOf(options);
   const named = tokenOf(options);
   const keys = [];
-  const tokens = named ? [await inspectToken(named, config.home)] : [];
+  const tokens = named ? [await inspectToken(named, config)] : [];
   const seen = new Set<string>();
   for (const key of named ? [] : keysOf(config)) {
     const validators = users(config, key).map(({ name }) => name);
     keys.push({ name: key.name, ...(await orReport(inspect(key, config.home))), validators });
     if ("file" in key) continue;
-    const id = JSON.stringify([key.module, key.token, key.serial]);
-    const token = !seen.has(id) && (await orReport(inspectToken(key, config.home)));
+    const id = tokenId(key);
+    const token = !seen.has(id) && (await orReport(inspectToken(key, config)));
     seen.add(id);
     if (token) tokens.push(token);
   }
@@ -115,7 +126,7 @@ async function list(options: CommonOptions & TokenOptions): Promise<void> {
 
 function tokenSection({ label, serial, keys }: ListedToken): string {
   const rows = keys.map((key) => [key.label, key.algorithm ?? "other", key.address, key.extractable ? "yes" : "no"]);
-  return `On the token "${label}" (serial ${serial}):\n${tableOf(["LABEL", "CURVE", "ADDRESS", "EXTRACTABLE"], rows)}`;
+  return `On the token "${label}" (serial ${serial}):\n${tableOf(["LABEL", "ALGORITHM", "ADDRESS", "EXTRACTABLE"], rows)}`;
 }
 
 const tableOf = (heads: string[], rows: (string | undefined)[][]): string =>

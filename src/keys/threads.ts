@@ -8,8 +8,8 @@ import { inTurn } from "./turns.js";
 
 export interface Job {
   readonly algorithm: AlgorithmName;
-  readonly secret: Uint8Array;
-  readonly message: Uint8Array;
+  readonly secret: Uint8Array<ArrayBuffer>;
+  readonly message: Uint8Array<ArrayBuffer>;
 }
 
 interface Waiting extends Job {
@@ -38,11 +38,10 @@ class Thread {
     this.job = job;
     // The timer also keeps the process alive while there is work.
     this.deadline = setTimeout(() => this.finish(undefined), DEADLINE_MS);
-    // Copies of exactly these bytes, handed over rather than cloned, so that the thread can wipe the only one.
-    const secret = new Uint8Array(job.secret);
-    const message = new Uint8Array(job.message);
+    const { algorithm, secret, message } = job;
     this.worker ??= this.start();
-    this.worker.postMessage({ algorithm: job.algorithm, secret, message }, [secret.buffer, message.buffer]);
+    // Handed over rather than cloned, so that the thread can wipe the only copy.
+    this.worker.postMessage({ algorithm, secret, message }, [secret.buffer, message.buffer]);
   }
 
   private start(): Worker {
@@ -69,11 +68,13 @@ class Thread {
   }
 }
 
-const submit = (job: Job): Promise<Uint8Array> =>
+const submit = (algorithm: AlgorithmName, secret: Uint8Array, message: Uint8Array): Promise<Uint8Array> =>
   new Promise((resolve, reject) => {
+    // Copied now, since the key may be closed and wiped while the job waits.
+    const job = { algorithm, secret: new Uint8Array(secret), message: new Uint8Array(message), resolve, reject };
     const idle = threads.find((thread) => !thread.job);
-    if (idle) idle.run({ ...job, resolve, reject });
-    else queue.push({ ...job, resolve, reject });
+    if (idle) idle.run(job);
+    else queue.push(job);
   });
 
 /** A thread's first signature loads the code and builds its tables, which no vote should wait for. */
@@ -83,11 +84,11 @@ const prepare = inTurn(async (algorithm: AlgorithmName): Promise<void> => {
   algorithms.add(algorithm);
   for (const name of algorithms) {
     const secret = (await loadAlgorithm(name)).generate();
-    await Promise.all(threads.map(() => submit({ algorithm: name, secret, message: new Uint8Array() })));
+    await Promise.all(threads.map(() => submit(name, secret, new Uint8Array())));
   }
 });
 
 export async function threadSigner({ algorithm, secret }: PrivateKey): Promise<Key["sign"]> {
   await prepare(algorithm);
-  return (message) => submit({ algorithm, secret, message });
+  return (message) => submit(algorithm, secret, message);
 }
