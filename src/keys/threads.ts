@@ -1,5 +1,4 @@
 // A few threads that sign for all the slow keys. A key goes with each job, so any thread can take any job.
-import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { loadAlgorithm } from "./algorithm.js";
 import type { AlgorithmName, Key } from "./key.js";
@@ -17,8 +16,8 @@ interface Waiting extends Job {
   reject(error: Error): void;
 }
 
-/** Each thread costs about 15 MB, and more threads than cores would sign no sooner. */
-const MAX_THREADS = Math.min(Math.max(availableParallelism(), 2), 8);
+/** One thread per key up to here, so that a short job need not wait for a long one. Each costs 10 to 20 MB. */
+const MAX_THREADS = 8;
 const DEADLINE_MS = 10_000;
 // By way of dist/, so that the path also holds where tests run this file from src/.
 const SCRIPT = new URL("../../dist/keys/thread-main.js", import.meta.url);
