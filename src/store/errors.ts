@@ -1,0 +1,19 @@
+import { SetupError } from "../errors.js";
+
+const SAFE_WAY_BACK =
+  'run "pawl state import FILE" with the state of the signer that last used the key, ' +
+  'or "pawl state init --height H" with H above the chain\'s height. ' +
+  'Plain "pawl state init" is for a key that has never signed on the chain. See docs/recovery.md.';
+
+/** Signing is unsafe until an operator has acted. */
+export class StateError extends SetupError {}
+
+export const missingState = (what: string): StateError =>
+  new StateError(what, `Signing without it could double-sign. Do not restore a backup. Instead, ${SAFE_WAY_BACK}`);
+
+export const damagedState = (what: string): StateError =>
+  new StateError(
+    what,
+    "Signing with it could double-sign. Do not restore a backup. Move it aside (for SQLite, with its -wal and -shm " +
+      `files; for etcd, set a new store.prefix), then ${SAFE_WAY_BACK}`,
+  );

@@ -1,0 +1,13 @@
+import { join } from "node:path";
+import type { Config } from "../config/config.js";
+import { SqliteStore } from "./sqlite.js";
+import { createDatabase } from "./sqlite-file.js";
+import type { Store } from "./store.js";
+
+export const databasePath = (home: string): string => join(home, "state.db");
+
+/** The store that the config names. Only the commands that make state pass `create`. */
+export async function openStore({ home }: Pick<Config, "home" | "store">, { create = false } = {}): Promise<Store> {
+  if (create) createDatabase(databasePath(home));
+  return new SqliteStore(databasePath(home));
+}

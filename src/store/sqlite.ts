@@ -1,0 +1,123 @@
+import { statSync } from "node:fs";
+import { hostname } from "node:os";
+import type { Database, Statement } from "better-sqlite3";
+import { sha256 } from "./entry.js";
+import { StateError } from "./errors.js";
+import { checkIntegrity, explainFault, openDatabase, settle } from "./sqlite-file.js";
+import type { Row, Store } from "./store.js";
+
+const WRITES_PER_CHECKPOINT = 256;
+const TRAIL = "number = (SELECT number FROM state WHERE validator = ?)";
+
+interface Write {
+  run(): string | undefined;
+  resolve(result: string | undefined): void;
+  reject(error: unknown): void;
+}
+
+export class SqliteStore implements Store {
+  readonly fingerprint: string;
+  readonly #db: Database;
+  readonly #sql: Record<"read" | "insert" | "update" | "list" | "prune", Statement>;
+  #waiting: Write[] = [];
+  #writesSinceCheckpoint = 0;
+
+  constructor(readonly location: string) {
+    const db = openDatabase(location);
+    try {
+      this.#sql = {
+        read: db.prepare("SELECT entry FROM state WHERE validator = ?").pluck(),
+        insert: db.prepare(
+          "INSERT INTO state (key, entry, validator) VALUES (?, ?, ?) ON CONFLICT (validator) DO NOTHING",
+        ),
+        update: db.prepare("UPDATE state SET key = ?, entry = ? WHERE validator = ? AND entry = ?"),
+        list: db.prepare(`SELECT key, entry AS text FROM audit WHERE ${TRAIL} AND key >= ? ORDER BY key LIMIT ?`),
+        prune: db.prepare(`DELETE FROM audit WHERE ${TRAIL} AND key < ?`),
+      };
+    } catch (error) {
+      db.close();
+      throw explainFault(error, location);
+    }
+    this.#db = db;
+    // A copy of the file is another state, so this names the file and not its content.
+    this.fingerprint = sha256(`${hostname()} ${location} ${statSync(location).ino}`);
+  }
+
+  async read(id: string): Promise<string | undefined> {
+    return this.#explained(() => this.#sql.read.get(id) as string | undefined);
+  }
+
+  swap(id: string, expected: string | undefined, { key, text }: Row): Promise<string | undefined> {
+    const { insert, update, read } = this.#sql;
+    return this.#commit(() => {
+      const { changes } = expected === undefined ? insert.run(key, text, id) : update.run(key, text, id, expected);
+      return changes === 1 ? text : (read.get(id) as string | undefined);
+    });
+  }
+
+  async list(id: string, from: string, limit: number): Promise<Row[]> {
+    return this.#explained(() => this.#sql.list.all(id, from, limit) as Row[]);
+  }
+
+  async prune(id: string, below: string): Promise<void> {
+    await this.#commit(() => void this.#sql.prune.run(id, below));
+  }
+
+  /** Reads every page. */
+  checkIntegrity(): void {
+    this.#explained(() => checkIntegrity(this.#db));
+  }
+
+  async close(): Promise<void> {
+    this.#flush();
+    this.#db.close();
+  }
+
+  /** Writes that arrive in one turn of the event loop share one transaction, and so one sync. */
+  #commit(run: Write["run"]): Promise<string | undefined> {
+    return new Promise((resolve, reject) => {
+      if (this.#waiting.push({ run, resolve, reject }) === 1) setImmediate(() => this.#flush());
+    });
+  }
+
+  #flush(): void {
+    const writes = this.#waiting;
+    this.#waiting = [];
+    if (writes.length > 0) this.#apply(writes);
+    this.#writesSinceCheckpoint += writes.length;
+    if (this.#writesSinceCheckpoint < WRITES_PER_CHECKPOINT) return;
+    this.#writesSinceCheckpoint = 0;
+    setTimeout(() => this.#checkpoint()).unref();
+  }
+
+  /** No write is answered before the commit, which syncs, has returned. */
+  #apply(writes: Write[]): void {
+    try {
+      const runAll = (): (string | undefined)[] => writes.map((write) => write.run());
+      // A lone statement is its own transaction.
+      const results = writes.length === 1 ? runAll() : this.#db.transaction(runAll).immediate();
+      for (const [index, write] of writes.entries()) write.resolve(results[index]);
+    } catch (error) {
+      const fault = explainFault(error, this.location);
+      // Damage to one validator's rows must not fail the others that shared its commit.
+      if (fault instanceof StateError && writes.length > 1) for (const write of writes) this.#apply([write]);
+      else for (const write of writes) write.reject(fault);
+    }
+  }
+
+  #checkpoint(): void {
+    try {
+      settle(this.#db);
+    } catch {
+      // The log keeps everything until the next checkpoint, and the next commit reports a failing disk.
+    }
+  }
+
+  #explained<T>(query: () => T): T {
+    try {
+      return query();
+    } catch (error) {
+      throw explainFault(error, this.location);
+    }
+  }
+}
