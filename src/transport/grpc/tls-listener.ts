@@ -1,0 +1,163 @@
+// Mutual TLS in front of gRPC. Pawl ends TLS itself so that certificates can change, and clients be dropped, in flight.
+import { constants, X509Certificate } from "node:crypto";
+import type { Socket } from "node:net";
+import {
+  createServer,
+  type DetailedPeerCertificate,
+  type SecureContextOptions,
+  type Server,
+  type TLSSocket,
+} from "node:tls";
+import { isDeepStrictEqual } from "node:util";
+import type { HostPort } from "../../config/address.js";
+import { codeOf } from "../../errors.js";
+import { listen } from "../../listen.js";
+import type { Log } from "../../log.js";
+import { printable } from "../../text.js";
+import type { Throttle } from "../../throttle.js";
+import { parseCertificates, type TlsMaterial } from "../../tls/files.js";
+import { HANDSHAKE_TIMEOUT_MS } from "../limits.js";
+
+const MAX_CONNECTIONS = 4096;
+/** Beyond this the oldest unfinished handshake is dropped, so strangers cannot use up the connections. */
+const MAX_HANDSHAKES = 1024;
+
+export interface TlsSettings extends TlsMaterial {
+  /** Serial numbers, in upper-case hex. */
+  readonly revoked: readonly string[];
+}
+
+export interface Client {
+  /** The certificate's common name. */
+  readonly name: string;
+  readonly serial: string;
+  readonly expires: number;
+  /** Fingerprints of the certificates that vouch for it. */
+  readonly chain: readonly string[];
+  readonly socket: TLSSocket;
+}
+
+const peerOf = ({ remoteAddress, remotePort }: Socket): string => `${remoteAddress}:${remotePort}`;
+
+const contextOf = ({ ca, cert, key }: TlsSettings): SecureContextOptions => ({
+  ca,
+  cert,
+  key,
+  minVersion: "TLSv1.3",
+  // A resumed session would skip the certificate check.
+  secureOptions: constants.SSL_OP_NO_TICKET,
+});
+
+export class TlsListener {
+  readonly #server: Server;
+  readonly #handshakes = new Map<string, Socket>();
+  readonly #clients = new Map<string, Client>();
+  #settings: TlsSettings;
+
+  constructor(settings: TlsSettings, accept: (socket: TLSSocket) => void, log: Log, throttle: Throttle) {
+    this.#settings = settings;
+    const reject = (socket: Socket, reason: string): void => {
+      // Health probes that connect and leave are no news.
+      if (reason !== "ECONNRESET" && throttle.allows("refused TLS connections")) {
+        log.warn({ from: socket.remoteAddress, reason: printable(reason) }, "TLS connection refused");
+      }
+      socket.destroy();
+    };
+    this.#server = createServer({
+      ...contextOf(settings),
+      requestCert: true,
+      rejectUnauthorized: true,
+      ALPNProtocols: ["h2"],
+      handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: 10_000,
+    })
+      .on("connection", (socket: Socket) => this.#track(socket))
+      .on("tlsClientError", (error, socket) =>
+        reject(socket, `${socket.authorizationError ?? codeOf(error) ?? error.message}`),
+      )
+      .on("secureConnection", (socket) => {
+        const fault = this.#admit(socket);
+        if (fault) reject(socket, fault);
+        else accept(socket);
+      });
+    this.#server.maxConnections = MAX_CONNECTIONS;
+  }
+
+  async listen(address: HostPort): Promise<void> {
+    await listen(this.#server, address, "grpc.listen");
+  }
+
+  /** `peer` is "address:port", as gRPC gives it. */
+  client(peer: string): Client | undefined {
+    const client = this.#clients.get(peer);
+    return client && client.expires > Date.now() ? client : undefined;
+  }
+
+  get clients(): Client[] {
+    return [...this.#clients.values()];
+  }
+
+  /** Also drops the connections that the new settings would not have let in. */
+  update(settings: TlsSettings): void {
+    if (isDeepStrictEqual(settings, this.#settings)) return;
+    this.#server.setSecureContext(contextOf(settings));
+    this.#settings = settings;
+    // These would finish under the old settings.
+    for (const socket of this.#handshakes.values()) socket.destroy();
+    const trusted = parseCertificates(settings.ca, "grpc.client_ca").map((ca) => ca.fingerprint256);
+    for (const [peer, client] of this.#clients) {
+      if (client.chain.some((link) => trusted.includes(link)) && !this.#isRevoked(client.serial)) continue;
+      this.#clients.delete(peer);
+      client.socket.destroy();
+    }
+  }
+
+  /** Takes no new connections. */
+  close(): void {
+    this.#server.close();
+    for (const socket of this.#handshakes.values()) socket.destroy();
+  }
+
+  #isRevoked(serial: string): boolean {
+    return this.#settings.revoked.some((revoked) => revoked.replace(/^0+/, "") === serial.replace(/^0+/, ""));
+  }
+
+  #track(socket: Socket): void {
+    const peer = peerOf(socket);
+    // A call finds its client by address and port, so no two connections may share them.
+    if (!socket.remotePort || this.#handshakes.has(peer) || this.#clients.has(peer)) return void socket.destroy();
+    if (this.#handshakes.size >= MAX_HANDSHAKES) this.#handshakes.values().next().value?.destroy();
+    this.#handshakes.set(peer, socket);
+    socket.on("close", () => {
+      this.#handshakes.delete(peer);
+      this.#clients.delete(peer);
+    });
+  }
+
+  #admit(socket: TLSSocket): string | undefined {
+    if (!socket.authorized || !this.#handshakes.delete(peerOf(socket))) return "not verified";
+    const certificate = socket.getPeerCertificate(true);
+    const { subject, serialNumber: serial, valid_to } = certificate;
+    if (typeof subject?.CN !== "string") return "the certificate needs exactly one common name";
+    if (this.#isRevoked(serial)) return `certificate ${serial} is revoked`;
+    const client = { name: subject.CN, serial, expires: Date.parse(valid_to), chain: chainOf(certificate), socket };
+    this.#clients.set(peerOf(socket), client);
+    return undefined;
+  }
+}
+
+/** Node.js links certificates by name alone, and the peer may send any, so each signature is checked. */
+function chainOf(leaf: DetailedPeerCertificate): string[] {
+  const chain = [leaf.fingerprint256];
+  for (
+    let link = leaf;
+    link.issuerCertificate && !chain.includes(link.issuerCertificate.fingerprint256);
+    link = link.issuerCertificate
+  ) {
+    if (!new X509Certificate(link.raw).verify(new X509Certificate(link.issuerCertificate.raw).publicKey)) break;
+    chain.push(link.issuerCertificate.fingerprint256);
+  }
+  return chain;
+}
