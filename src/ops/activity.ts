@@ -1,0 +1,59 @@
+// What one validator has been asked lately: its log lines, and the figures for "pawl status".
+import { blockOf, positionOf, STEP_NAMES } from "../consensus/messages.js";
+import type { Log } from "../log.js";
+import type { RefusalCode, Report } from "../signer/outcome.js";
+import { Throttle } from "../throttle.js";
+
+const LATENCIES_KEPT = 100;
+
+/** A node that replays its log or lags behind asks for stale positions, and nothing is wrong. */
+const LEVELS: Record<RefusalCode, "info" | "warn" | "error"> = {
+  stale: "info",
+  conflict: "error",
+  invalid: "warn",
+  forbidden: "warn",
+  halted: "warn",
+  unavailable: "error",
+};
+
+export class Activity {
+  /** Why the latest attempt at a new signature failed, if it did. */
+  failure: string | undefined;
+  readonly #latencies: number[] = [];
+  readonly #throttle: Throttle;
+
+  constructor(private readonly log: Log) {
+    this.#throttle = new Throttle(log);
+  }
+
+  /** The median of the latest signatures. */
+  get latencyMs(): number | undefined {
+    return this.#latencies.toSorted((a, b) => a - b)[this.#latencies.length >> 1];
+  }
+
+  observe(report: Report): void {
+    const { outcome, totalMs } = report;
+    if (outcome.kind === "signed") {
+      this.failure = undefined;
+      if (this.#latencies.push(totalMs) > LATENCIES_KEPT) this.#latencies.shift();
+      this.log.info(fieldsOf(report), "signed");
+    } else if (outcome.kind === "refused") {
+      const { code, reason } = outcome;
+      if (code === "unavailable") this.failure = reason;
+      if (this.#throttle.allows(`${code} refusals`))
+        this.log[LEVELS[code]]({ ...fieldsOf(report), code, reason }, "refused");
+    } else if (this.#throttle.allows("repeats", 500)) this.log.info(fieldsOf(report), "repeated");
+  }
+
+  close(): void {
+    this.#throttle.flush();
+  }
+}
+
+function fieldsOf({ request, caller, message, outcome, totalMs }: Report): object {
+  const ms = Math.round(totalMs * 1000) / 1000;
+  if (!message || (outcome.kind === "refused" && outcome.code === "invalid")) return { caller, type: request, ms };
+  const { height, round, step } = positionOf(message);
+  const block = message.blockId && message.blockId.hash.length > 32 ? undefined : blockOf(message);
+  return { caller, type: STEP_NAMES[step] ?? request, height: `${height}`, round, block, ms };
+}

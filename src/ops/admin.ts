@@ -1,0 +1,46 @@
+// The daemon's status over a socket in its home. Whoever connects gets the status; nothing is read from them.
+import { once } from "node:events";
+import { chmodSync, rmSync } from "node:fs";
+import { connect, createServer, type Server } from "node:net";
+import { text } from "node:stream/consumers";
+import { codeOf, messageOf, PawlError, SetupError } from "../errors.js";
+import type { Status } from "./status.js";
+
+/** Relative to the home, which both ends make their working folder: a socket's path holds 107 bytes at most. */
+const SOCKET = "pawl.sock";
+const TIMEOUT_MS = 5_000;
+
+/** Call only with the home's lock held, since it removes the socket that a killed daemon left. */
+export async function serveStatus(home: string, status: () => Promise<Status>): Promise<Server> {
+  const server = createServer({ pauseOnConnect: true }, (socket) => {
+    socket.on("error", () => {}).setTimeout(TIMEOUT_MS, () => socket.destroy());
+    void status().then((facts) => socket.end(JSON.stringify(facts), () => socket.destroy()));
+  });
+  server.maxConnections = 16;
+  try {
+    process.chdir(home);
+    rmSync(SOCKET, { force: true });
+    await once(server.listen(SOCKET), "listening");
+    chmodSync(SOCKET, 0o600);
+  } catch (error) {
+    server.close();
+    throw new SetupError(
+      `cannot open ${SOCKET} in ${home}: ${messageOf(error)}`,
+      "The signer's user must own the home.",
+    );
+  }
+  return server.on("error", () => {});
+}
+
+/** Undefined if no daemon runs on this home. */
+export async function fetchStatus(home: string): Promise<Status | undefined> {
+  try {
+    process.chdir(home);
+    const socket = connect(SOCKET).setTimeout(TIMEOUT_MS, () => socket.destroy(new Error("it does not answer")));
+    return JSON.parse(await text(socket));
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || codeOf(error) === "ECONNREFUSED") return undefined;
+    const hint = codeOf(error) === "EACCES" ? "Run this as the signer's user." : "Look at its log, or restart it.";
+    throw new PawlError(`cannot ask the signer on ${home}: ${messageOf(error)}`, hint);
+  }
+}

@@ -1,0 +1,118 @@
+// Prometheus metrics. Every label's value comes from the config or a fixed list, never from a peer.
+import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
+import type { Status, ValidatorStatus } from "./status.js";
+
+const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
+const BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1];
+
+type Sample = number | boolean | undefined;
+
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly #known = new Set<string>();
+  readonly #fillers: ((status: Status) => void)[] = [];
+  readonly #requests = new Counter({
+    name: "pawl_requests_total",
+    help: "Signing requests, by outcome.",
+    labelNames: ["validator", "outcome"],
+    registers: [this.#registry],
+  });
+  readonly #latency = new Histogram({
+    name: "pawl_sign_duration_seconds",
+    help: "Time for a new signature: in the key, in the store, and in total.",
+    labelNames: ["validator", "phase"],
+    buckets: BUCKETS,
+    registers: [this.#registry],
+  });
+
+  constructor() {
+    const ageOf = (time: string | undefined): Sample => (time ? (Date.now() - Date.parse(time)) / 1000 : undefined);
+    this.#each("validator_info", "Always 1.", ["chain_id", "address", "custody"], (v) => [
+      [[v.chain_id, v.address, v.custody ?? ""], 1],
+    ]);
+    this.#one("last_height", "The height of the last position.", (v) => v.state && Number(v.state.height));
+    this.#one("last_round", "The round of the last position.", (v) => v.state?.round);
+    this.#one("last_step", "The step of the last position: 1 proposal, 2 prevote, 3 precommit.", (v) => v.state?.step);
+    this.#one("last_signature_age_seconds", "Time since the last signature.", (v) => ageOf(v.state?.signed_at));
+    this.#one("halted", "1 if the validator is halted.", (v) => v.state && v.state.halt !== undefined);
+    this.#one("key_up", "1 if the key or its HSM can sign.", (v) => !v.key_problem);
+    this.#one("store_up", "1 if the sign state can be read.", (v) => !v.store_problem);
+    this.#each("node_connected", "1 if a dialled node is connected.", ["node"], (v) =>
+      v.nodes.map(({ url, connected }) => [[url], connected]),
+    );
+    this.#each("client_connected", "1 if a listed gRPC client is connected.", ["client"], (v) =>
+      v.clients.map(({ name, connected }) => [[name], connected]),
+    );
+    this.#one("watch_up", "1 if the chain watch can read an RPC.", (v) => v.watch && v.watch.state === "ok");
+    this.#one("blocks_signed_total", "Blocks with this key's precommit.", (v) => v.watch?.signed);
+    this.#one("blocks_nil_total", "Blocks with this key's nil precommit.", (v) => v.watch?.nil);
+    this.#each("blocks_missed_total", "Blocks without this key's precommit.", ["reason"], (v) =>
+      Object.entries(v.watch?.missed ?? {}).map(([reason, count]) => [[reason], count]),
+    );
+    this.#one("blocks_proposed_total", "Blocks that this key proposed.", (v) => v.watch?.proposed);
+    this.#one(
+      "last_proposed_height",
+      "The last block that this key proposed.",
+      (v) => v.watch && Number(v.watch.last_proposed ?? 0),
+    );
+    this.#define(
+      "certificate_expiry_timestamp_seconds",
+      "When a certificate in use expires.",
+      ["role", "name"],
+      (status) => status.certificates.map(({ role, name, expires }) => [[role, name], Date.parse(expires) / 1000]),
+    );
+    this.#define("reload_ok", "0 if the latest reload was refused.", [], (status) => [[[], !status.reload_problem]]);
+    this.#define("resident_memory_bytes", "The daemon's resident memory.", [], () => [[[], process.memoryUsage.rss()]]);
+  }
+
+  get contentType(): string {
+    return this.#registry.contentType;
+  }
+
+  observe(validator: string, { outcome, keyMs, storeMs, totalMs }: Report): void {
+    this.#requests.inc({ validator, outcome: labelOf(outcome) });
+    if (outcome.kind !== "signed") return;
+    this.#latency.observe({ validator, phase: "key" }, keyMs / 1000);
+    this.#latency.observe({ validator, phase: "store" }, storeMs / 1000);
+    this.#latency.observe({ validator, phase: "total" }, totalMs / 1000);
+  }
+
+  render(status: Status): Promise<string> {
+    for (const { name: validator } of status.validators.filter(({ name }) => !this.#known.has(name))) {
+      this.#known.add(validator);
+      // A series that starts at 1 shows no increase, and the first conflict would raise no alert.
+      for (const outcome of OUTCOMES) this.#requests.inc({ validator, outcome }, 0);
+    }
+    for (const fill of this.#fillers) fill(status);
+    return this.#registry.metrics();
+  }
+
+  #one(name: string, help: string, sample: (validator: ValidatorStatus) => Sample): void {
+    this.#each(name, help, [], (validator) => [[[], sample(validator)]]);
+  }
+
+  #each(
+    name: string,
+    help: string,
+    labels: string[],
+    samples: (validator: ValidatorStatus) => [string[], Sample][],
+  ): void {
+    this.#define(name, help, ["validator", ...labels], (status) =>
+      status.validators.flatMap((v) =>
+        samples(v).map(([values, sample]): [string[], Sample] => [[v.name, ...values], sample]),
+      ),
+    );
+  }
+
+  /** A metric that is set anew from the status at each scrape. */
+  #define(name: string, help: string, labelNames: string[], samples: (status: Status) => [string[], Sample][]): void {
+    const options = { name: `pawl_${name}`, help, labelNames, registers: [this.#registry] };
+    const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
+    this.#fillers.push((status) => {
+      metric.reset();
+      for (const [values, sample] of samples(status))
+        if (sample !== undefined) metric.labels(...values).inc(Number(sample));
+    });
+  }
+}

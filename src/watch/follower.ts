@@ -1,0 +1,127 @@
+// Reads one RPC's commits, from the last few blocks on, for ever.
+import { setTimeout as sleep } from "node:timers/promises";
+import { codeOf, messageOf } from "../errors.js";
+import { printable } from "../text.js";
+import type { Commit } from "./replies.js";
+import { Rpc } from "./rpc.js";
+
+/** Twice a block, within these bounds. */
+const POLL_MS = { shortest: 50, longest: 1_000 };
+/** A starting node opens its RPC just before it asks for its first vote. */
+const FIRST_RETRY_MS = 200;
+/** After an outage of the RPC, older blocks than these go unread. */
+const MAX_BACKLOG = 100n;
+const SIDE_BY_SIDE = 10;
+
+export interface Subject {
+  readonly chainId: string;
+  readonly address: string;
+  readonly lookBack: number;
+  inspect(commit: Commit): Promise<void>;
+  /** After `inspect`, in the chain's order. `isMember` asks whether the validator was in that block's set. */
+  count(commit: Commit, isMember: () => Promise<boolean>): Promise<void>;
+  /** After each poll. */
+  polled(follower: Follower): Promise<void>;
+}
+
+export class Follower {
+  readonly rpc: Rpc;
+  /** Whether it has read the last blocks of the chain, whole, at least once. */
+  lookedBack = false;
+  polls = 0;
+  /** Why the latest poll failed, if it did. */
+  fault: string | undefined;
+
+  readonly #stop = new AbortController();
+  readonly #done: Promise<void>;
+  /** The newest block read. Its commit is read again once the next block has settled it. */
+  #tip: bigint | undefined;
+  /** The oldest block read, or far below 1 if there is none before it. */
+  #readFrom: bigint | undefined;
+  #tipChangedAt = performance.now();
+  #blockMs = 0;
+  #membership: { hash: string; isMember: boolean } | undefined;
+
+  constructor(
+    url: string,
+    private readonly subject: Subject,
+  ) {
+    this.rpc = new Rpc(url);
+    this.#done = this.#follow();
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort();
+    this.rpc.close();
+    await this.#done;
+  }
+
+  async #follow(): Promise<void> {
+    const { signal } = this.#stop;
+    while (!signal.aborted) {
+      const fault = await this.#poll().catch((error: unknown) =>
+        printable(messageOf(error) || `${codeOf(error)}`, 300),
+      );
+      if (signal.aborted) return;
+      this.fault = fault;
+      this.polls++;
+      await this.subject.polled(this);
+      const halfBlock = Math.max(this.#blockMs, performance.now() - this.#tipChangedAt) / 2;
+      const pause = Math.min(
+        fault ? Infinity : Math.max(halfBlock, POLL_MS.shortest),
+        this.lookedBack ? POLL_MS.longest : FIRST_RETRY_MS,
+      );
+      await sleep(pause, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  /** Gives the reason if what it read leaves the chain's state unknown. */
+  async #poll(): Promise<string | undefined> {
+    const { tip, earliest, catchingUp } = await this.rpc.status(this.subject.chainId);
+    if (tip !== this.#tip) {
+      const lookBackFrom = tip - BigInt(this.subject.lookBack) + 1n;
+      const from = this.#tip !== undefined && this.#tip < tip ? this.#tip : lookBackFrom;
+      const heights: bigint[] = [];
+      for (let height = from > tip - MAX_BACKLOG ? from : tip - MAX_BACKLOG + 1n; height <= tip; height++) {
+        if (height >= earliest && height >= 1n) heights.push(height);
+      }
+      const oldest = await this.#read(heights);
+      const now = performance.now();
+      this.#blockMs = (now - this.#tipChangedAt) / Math.max(heights.length - 1, 1);
+      this.#tipChangedAt = now;
+      this.#tip = tip;
+      this.#readFrom ??= tip === 0n || oldest?.isFirstBlock ? -MAX_BACKLOG : heights[0];
+    }
+    if (catchingUp) return "the node is catching up";
+    const wanted = BigInt(this.subject.lookBack);
+    this.lookedBack ||= this.#readFrom !== undefined && tip - this.#readFrom + 1n >= wanted;
+    return this.lookedBack ? undefined : `it has pruned some of the last ${wanted} blocks`;
+  }
+
+  /** One commit that cannot be had does not hide the others. Gives the oldest. */
+  async #read(heights: bigint[]): Promise<Commit | undefined> {
+    const commits: Commit[] = [];
+    let failure: PromiseRejectedResult | undefined;
+    // Newest first, since a halt must name the highest height that the key has signed.
+    for (let end = heights.length; end > 0 && !failure; end -= SIDE_BY_SIDE) {
+      const batch = heights.slice(Math.max(end - SIDE_BY_SIDE, 0), end).reverse();
+      for (const result of await Promise.allSettled(
+        batch.map((height) => this.rpc.commit(height, this.subject.address)),
+      )) {
+        if (result.status === "fulfilled") commits.push(result.value);
+        else failure = result;
+      }
+    }
+    for (const commit of commits) await this.subject.inspect(commit);
+    for (const commit of commits.reverse()) await this.subject.count(commit, () => this.#isMember(commit));
+    if (failure) throw failure.reason;
+    return commits[0];
+  }
+
+  async #isMember({ height, validatorsHash: hash }: Commit): Promise<boolean> {
+    if (this.#membership?.hash !== hash) {
+      this.#membership = { hash, isMember: await this.rpc.isValidator(height, this.subject.address) };
+    }
+    return this.#membership.isMember;
+  }
+}

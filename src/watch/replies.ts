@@ -1,0 +1,144 @@
+// RPC replies as Pawl's own types. Each parser throws a short reason for what it cannot use.
+import { z } from "zod/v3";
+import type { Timestamp, Vote } from "../consensus/messages.js";
+import { MAX_HEIGHT, MAX_ROUND, PRECOMMIT } from "../consensus/rules.js";
+import { voteFault } from "../consensus/validate.js";
+import { fromBase64, fromHex, printable, toInteger } from "../text.js";
+
+export interface ChainStatus {
+  readonly tip: bigint;
+  readonly earliest: bigint;
+  readonly catchingUp: boolean;
+}
+
+export interface Commit {
+  readonly height: bigint;
+  readonly round: number;
+  /** The tip's commit is one node's view; only the next block settles it. */
+  readonly canonical: boolean;
+  readonly isFirstBlock: boolean;
+  readonly validatorsHash: string;
+  readonly proposed: boolean;
+  /** This validator's, as the RPC tells it: not yet verified. */
+  readonly precommit?: { readonly vote: Vote; readonly signature: Uint8Array };
+}
+
+const FOR_BLOCK = 2;
+const FOR_NIL = 3;
+
+const number = (max: bigint | number) =>
+  z
+    .unknown()
+    .transform(toInteger)
+    .pipe(z.bigint().min(0n).max(BigInt(max)));
+const hex = z.string().transform(fromHex).pipe(z.instanceof(Buffer));
+// Only the one entry that matters is checked, so a long list of junk costs no more than its parsing.
+const list = z.custom<({ address?: unknown; validator_address?: unknown } | null)[]>(Array.isArray);
+
+const STATUS = z.object({
+  node_info: z.object({ network: z.string() }),
+  sync_info: z.object({
+    latest_block_height: number(MAX_HEIGHT),
+    earliest_block_height: number(MAX_HEIGHT),
+    catching_up: z.boolean(),
+  }),
+});
+
+const COMMIT = z.object({
+  canonical: z.boolean(),
+  signed_header: z.object({
+    header: z.object({
+      validators_hash: z.string().max(128),
+      proposer_address: z.string(),
+      last_block_id: z.object({ hash: z.string() }).optional(),
+    }),
+    commit: z.object({
+      height: number(MAX_HEIGHT),
+      round: number(MAX_ROUND),
+      block_id: z.object({ hash: hex, parts: z.object({ total: number(2 ** 32 - 1), hash: hex }) }),
+      signatures: list,
+    }),
+  }),
+});
+
+const SIGNATURE = z.object({
+  block_id_flag: z.union([z.literal(FOR_BLOCK), z.literal(FOR_NIL)]),
+  timestamp: z
+    .string()
+    .transform(parseTime)
+    .pipe(z.object({ seconds: z.bigint(), nanos: z.number() })),
+  signature: z.string().max(8_000).transform(fromBase64).pipe(z.instanceof(Buffer)),
+});
+
+const VALIDATORS = z.object({ total: number(2 ** 31), validators: list });
+
+function shaped<T>(schema: z.ZodType<T, z.ZodTypeDef, unknown>, json: unknown): T {
+  const { success, data, error } = schema.safeParse(json);
+  if (!success) throw new Error(`the reply has no usable ${error.issues[0]?.path.join(".") || "result"}`);
+  return data;
+}
+
+/** The result inside the JSON-RPC wrapper, which some forks leave out. */
+export function unwrap(body: string, httpStatus: number | undefined): unknown {
+  let json: { result?: unknown; error?: { data?: unknown; message?: unknown } } | null;
+  try {
+    json = JSON.parse(body);
+  } catch {
+    throw new Error(`the reply (HTTP ${httpStatus}) is not JSON`);
+  }
+  if (httpStatus === 200 && !json?.error) return json?.result ?? json;
+  const reason = [json?.error?.data, json?.error?.message].find((text) => typeof text === "string");
+  throw new Error(`HTTP ${httpStatus}: ${printable(reason ?? "no reason given", 200)}`);
+}
+
+export function parseStatus(json: unknown, chainId: string): ChainStatus {
+  const { node_info, sync_info: sync } = shaped(STATUS, json);
+  if (node_info.network !== chainId) throw new Error(`it serves chain "${printable(node_info.network)}"`);
+  return { tip: sync.latest_block_height, earliest: sync.earliest_block_height, catchingUp: sync.catching_up };
+}
+
+const isAddress = (text: unknown, address: string): boolean =>
+  typeof text === "string" && text.toUpperCase() === address;
+
+export function parseCommit(json: unknown, height: bigint, address: string): Commit {
+  const { canonical, signed_header } = shaped(COMMIT, json);
+  const { header, commit } = signed_header;
+  if (commit.height !== height) throw new Error(`asked for the commit of ${height}, it gave ${commit.height}`);
+  const round = Number(commit.round);
+  const facts = {
+    height,
+    round,
+    canonical,
+    isFirstBlock: height === 1n || header.last_block_id?.hash === "",
+    validatorsHash: header.validators_hash,
+    proposed: isAddress(header.proposer_address, address),
+  };
+  const entry = commit.signatures.find((candidate) => isAddress(candidate?.validator_address, address));
+  if (!entry) return facts;
+  const { block_id_flag, timestamp, signature } = shaped(SIGNATURE, entry);
+  const { hash, parts } = commit.block_id;
+  const blockId =
+    block_id_flag === FOR_BLOCK ? { hash, partSetHeader: { ...parts, total: Number(parts.total) } } : undefined;
+  const vote = { type: PRECOMMIT, height, round, blockId, timestamp };
+  const fault = voteFault(vote);
+  if (fault) throw new Error(`in the commit of ${height}, ${fault}`);
+  return { ...facts, precommit: { vote, signature } };
+}
+
+export function parseValidators(json: unknown): { total: bigint; addresses: string[] } {
+  const { total, validators } = shaped(VALIDATORS, json);
+  const addresses = validators.flatMap((entry) =>
+    typeof entry?.address === "string" ? [entry.address.toUpperCase()] : [],
+  );
+  return { total, addresses };
+}
+
+/** RFC 3339, to the nanosecond. */
+export function parseTime(text: string): Timestamp | undefined {
+  const [, whole, fraction = "", zone] =
+    /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d{1,9}))?(Z|[+-]\d\d:\d\d)$/.exec(text) ?? [];
+  const ms = Date.parse(`${whole}${zone}`);
+  return whole && !Number.isNaN(ms)
+    ? { seconds: BigInt(ms / 1000), nanos: Number(fraction.padEnd(9, "0")) }
+    : undefined;
+}

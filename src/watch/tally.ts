@@ -1,0 +1,69 @@
+// How the validator has done on the chain. These figures rest on the RPC's word, and decide nothing.
+import { isSame } from "../guard/guard.js";
+import type { Report } from "../signer/outcome.js";
+import type { Ledger } from "../store/ledger.js";
+import type { Commit } from "./replies.js";
+
+export const MISS_REASONS = ["never_asked", "refused", "late"] as const;
+export type BlockResult = "signed" | "nil" | "inactive" | (typeof MISS_REASONS)[number];
+
+export interface BlockCounts {
+  signed: number;
+  nil: number;
+  missed: Record<(typeof MISS_REASONS)[number], number>;
+  proposed: number;
+  last_proposed?: string;
+}
+
+/** Enough for several RPCs, one of them behind, to count each block once. */
+const HEIGHTS_REMEMBERED = 200;
+
+function remember<T>(map: Map<bigint, T>, height: bigint, value: T): void {
+  map.set(height, value);
+  if (map.size > HEIGHTS_REMEMBERED) map.delete(map.keys().next().value as bigint);
+}
+
+export class Tally {
+  readonly counts: BlockCounts = { signed: 0, nil: 0, missed: { never_asked: 0, refused: 0, late: 0 }, proposed: 0 };
+  readonly #results = new Map<bigint, BlockResult>();
+  readonly #refused = new Map<bigint, true>();
+
+  constructor(private readonly ledger: Ledger) {}
+
+  /** The newest last. */
+  recent(count: number): { height: string; result: BlockResult }[] {
+    return [...this.#results]
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .slice(-count)
+      .map(([height, result]) => ({ height: `${height}`, result }));
+  }
+
+  observe({ message, outcome }: Report): void {
+    if (message && outcome.kind === "refused") remember(this.#refused, message.height, true);
+  }
+
+  /** Gives the result if the block is news. */
+  async count(commit: Commit, isMember: () => Promise<boolean>): Promise<BlockResult | undefined> {
+    const { height, canonical, proposed } = commit;
+    if (!canonical || this.#results.has(height)) return undefined;
+    const result = await this.#resultOf(commit, isMember);
+    if (this.#results.has(height)) return undefined;
+    remember(this.#results, height, result);
+    if (result === "signed" || result === "nil") this.counts[result]++;
+    else if (result !== "inactive") this.counts.missed[result]++;
+    if (proposed) {
+      this.counts.proposed++;
+      if (height > BigInt(this.counts.last_proposed ?? 0)) this.counts.last_proposed = `${height}`;
+    }
+    return result;
+  }
+
+  async #resultOf({ height, round, precommit }: Commit, isMember: () => Promise<boolean>): Promise<BlockResult> {
+    if (precommit) return precommit.vote.blockId ? "signed" : "nil";
+    if (!(await isMember())) return "inactive";
+    const position = { height, round, step: 3 };
+    const entry = await this.ledger.firstFrom(position);
+    if (entry?.kind === "signed" && isSame(entry.position, position)) return "late";
+    return this.#refused.has(height) ? "refused" : "never_asked";
+  }
+}
