@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { codeOf, messageOf, PawlError } from "../errors.js";
+import { forbidCoreDumps } from "../keys/core-dumps.js";
 import { note } from "./command.js";
 import { VERSION } from "./version.js";
 
@@ -40,6 +41,7 @@ async function main(args: string[]): Promise<void> {
     const command = program.command(name).summary(summary);
     if (name === chosen) ((await import(`./${name}.js`)) as { define(command: Command): void }).define(command);
   }
+  program.hook("preAction", () => void (chosen === "version" || forbidCoreDumps()));
   await program.parseAsync(args, { from: "user" });
 }
 

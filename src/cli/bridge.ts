@@ -1,0 +1,74 @@
+import { join } from "node:path";
+import { type Command, InvalidArgumentError } from "commander";
+import { formatHostPort, type HostPort, isLoopback, type NodeAddress } from "../config/address.js";
+import { explain, UsageError } from "../errors.js";
+import { loadIdentity } from "../keys/identity.js";
+import { createLog } from "../log.js";
+import { readTlsMaterial, type TlsMaterial } from "../tls/files.js";
+import { Bridge } from "../transport/bridge.js";
+import { throwawayIdentity } from "../transport/socket/channel.js";
+import { Link, TCP_WARNING } from "../transport/socket/link.js";
+import { hostPortArgument, many, nodeArgument } from "./addresses.js";
+import { verb } from "./command.js";
+import { runService, type Service } from "./service.js";
+
+interface Options {
+  readonly node: NodeAddress;
+  readonly signer: HostPort[];
+  readonly tls: string;
+  readonly identity?: string;
+  readonly failoverMs: number;
+}
+
+export function define(command: Command): void {
+  verb(
+    command,
+    "Run beside a stock node, and forward its requests to a signer over mutual TLS. It holds no validator key " +
+      "and no state, and needs no home. Several signers must share one etcd store. SIGHUP reloads the certificates.",
+    "pawl bridge --node unix:///home/node/pawl.sock --signer 10.0.0.2:26659 --tls ./tls",
+    "pawl bridge --node tcp://127.0.0.1:26659 --signer 10.0.0.2:26659 --signer 10.0.0.3:26659 --tls ./tls",
+  )
+    .requiredOption("--node <url>", "the node's priv_validator_laddr", nodeArgument)
+    .requiredOption("--signer <host:port...>", "the signers, in order of preference", many(hostPortArgument))
+    .requiredOption("--tls <dir>", "the folder with ca.crt, client.crt and client.key")
+    .option("--identity <file>", "the bridge's identity key; only noise:// needs one")
+    .option("--failover-ms <ms>", "ask the next signer too when one takes this long", parseFailover, 250)
+    .action(bridge);
+}
+
+function parseFailover(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 3_000) return Number(text);
+  throw new InvalidArgumentError("Give a whole number from 1 to 3000.");
+}
+
+async function bridge({ node, signer, tls, identity, failoverMs }: Options): Promise<void> {
+  if (node.scheme === "noise" && !identity) {
+    throw new UsageError("noise:// needs --identity FILE", 'Make one with "pawl keys generate --identity FILE".');
+  }
+  const log = createLog("info");
+  const signers = [...new Set(signer.map(formatHostPort))];
+  const readTls = (): TlsMaterial =>
+    readTlsMaterial({ ca: join(tls, "ca.crt"), cert: join(tls, "client.crt"), key: join(tls, "client.key") });
+
+  await runService(async (): Promise<Service> => {
+    const ours = identity ? loadIdentity(identity) : throwawayIdentity();
+    const relay = new Bridge(signers, readTls(), failoverMs, log);
+    const link = new Link(node, ours, (request, body) => relay.respond(request, body), log);
+    if (node.scheme === "tcp" && !isLoopback(node.host)) log.warn(TCP_WARNING);
+    log.info({ node: node.url, signers }, "ready");
+    return {
+      async reload() {
+        try {
+          relay.useTls(readTls());
+          log.info("reloaded");
+        } catch (error) {
+          log.error({ reason: explain(error) }, "reload refused; the old certificates stay in force");
+        }
+      },
+      async stop() {
+        await link.close();
+        relay.close();
+      },
+    };
+  }, log);
+}

@@ -1,0 +1,67 @@
+// How verbs reach a validator's ledger. They may run beside the daemon: every write is the store's one write.
+import { userInfo } from "node:os";
+import { InvalidArgumentError } from "commander";
+import type { Config, ValidatorConfig } from "../config/config.js";
+import { loadConfig } from "../config/load.js";
+import { MAX_HEIGHT } from "../consensus/rules.js";
+import type { PublicKey } from "../keys/key.js";
+import { readPublicKey } from "../keys/open.js";
+import { addressOf } from "../keys/public-key.js";
+import { Ledger, ledgerId } from "../store/ledger.js";
+import { openStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import { Witness } from "../store/witness.js";
+import { toHex, toInteger } from "../text.js";
+import { type CommonOptions, homeOf, pickValidator } from "./command.js";
+import { askSecret } from "./secret.js";
+
+export interface Identified {
+  readonly validator: ValidatorConfig;
+  readonly publicKey: PublicKey;
+  readonly address: string;
+  readonly id: string;
+}
+
+export async function identify({ home }: Config, validator: ValidatorConfig): Promise<Identified> {
+  const publicKey = await readPublicKey(validator.key, { home, ask: askSecret });
+  const address = await addressOf(publicKey);
+  return { validator, publicKey, address: toHex(address), id: ledgerId(address, validator.chain_id) };
+}
+
+/** The validator that --validator names, or the only one. */
+export async function chosenValidator(options: CommonOptions): Promise<Identified & { readonly config: Config }> {
+  const config = loadConfig(homeOf(options));
+  return { config, ...(await identify(config, pickValidator(config, options))) };
+}
+
+export async function withStore<T>(
+  config: Pick<Config, "home" | "store">,
+  use: (store: Store) => Promise<T>,
+  { create = false } = {},
+): Promise<T> {
+  const store = await openStore(config, { create });
+  try {
+    return await use(store);
+  } finally {
+    await store.close();
+  }
+}
+
+/** For verbs that pass the state on or lift a halt: they must not take a rolled-back store at its word. */
+export const witnessedLedger = ({ home }: Config, store: Store, id: string): Ledger =>
+  new Ledger(store, id, new Witness(home, id));
+
+/** Who ran the command, for the audit trail. */
+export function operator(): string {
+  try {
+    return `cli:${process.env.SUDO_USER || userInfo().username}`;
+  } catch {
+    return `cli:${process.getuid?.()}`;
+  }
+}
+
+export function parseHeight(text: string): bigint {
+  const height = toInteger(text);
+  if (height !== undefined && height >= 1n && height <= MAX_HEIGHT) return height;
+  throw new InvalidArgumentError(`A height is a whole number from 1 to ${MAX_HEIGHT}, with no separators.`);
+}

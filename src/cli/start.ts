@@ -1,0 +1,20 @@
+import type { Command } from "commander";
+import { loadConfig } from "../config/load.js";
+import { Daemon } from "../daemon.js";
+import { createLog } from "../log.js";
+import { type CommonOptions, homeOf, verb } from "./command.js";
+import { askSecret } from "./secret.js";
+import { runService } from "./service.js";
+
+export function define(command: Command): void {
+  verb(
+    command,
+    "Run the signer. SIGHUP reloads the config; SIGTERM finishes what is in flight, then exits.",
+    "pawl start",
+    "pawl start --home /var/lib/pawl < passphrase.txt",
+  ).action(async (options: CommonOptions) => {
+    const config = loadConfig(homeOf(options));
+    const log = createLog(config.log.level);
+    await runService(() => Daemon.start(config, log, askSecret), log);
+  });
+}

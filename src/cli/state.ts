@@ -1,0 +1,144 @@
+import type { Command } from "commander";
+import { loadConfig } from "../config/load.js";
+import { endOfHeight, formatPosition, NOTHING_SIGNED } from "../consensus/messages.js";
+import { PawlError } from "../errors.js";
+import { fetchStatus } from "../ops/admin.js";
+import { describeState } from "../ops/status.js";
+import type { Entry } from "../store/entry.js";
+import { exportFloor, type Floor, importFloor, raise, refuseIfMoved } from "../store/floors.js";
+import { Ledger } from "../store/ledger.js";
+import { formatStateFile, readFloor } from "../store/state-file.js";
+import type { Store } from "../store/store.js";
+import {
+  type CommonOptions,
+  homeOf,
+  jsonOption,
+  note,
+  pickValidators,
+  print,
+  printJson,
+  table,
+  validatorOption,
+  verb,
+} from "./command.js";
+import { chosenValidator, identify, operator, parseHeight, withStore, witnessedLedger } from "./ledgers.js";
+
+interface Options extends CommonOptions {
+  readonly height?: bigint;
+}
+
+export function define(command: Command): void {
+  command.description("Show and change the last-sign state. No command lowers it.");
+  command.addHelpText("after", "\nExamples:\n  pawl state show\n  pawl state import priv_validator_state.json");
+  const add = (name: string, description: string, ...examples: string[]): Command =>
+    verb(command.command(name), description, ...examples).addOption(validatorOption());
+
+  add("show", "Print each validator's last position.", "pawl state show --json").addOption(jsonOption()).action(show);
+  add(
+    "init",
+    "Make the state of a validator that has none.",
+    "pawl state init --validator new-chain-1",
+    "pawl state init --height 1500000",
+  )
+    .option(
+      "--height <height>",
+      "close every round up to this height; without it, the key must never have signed on the chain",
+      parseHeight,
+    )
+    .action(init);
+  add(
+    "import <file>",
+    "Raise the state to that in a state file of CometBFT, tmkms, Horcrux or cosmos/kms.",
+    "pawl state import ~/.gaia/data/priv_validator_state.json",
+  ).action(importFile);
+  add(
+    "export",
+    "Print the state as a priv_validator_state.json. Stop the signer first.",
+    "pawl state export > priv_validator_state.json",
+  )
+    .addOption(jsonOption().hideHelp())
+    .action(exportFile);
+  add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000")
+    .requiredOption("--height <height>", "the last height to close", parseHeight)
+    .action(raiseTo);
+}
+
+async function show(options: Options): Promise<void> {
+  const config = loadConfig(homeOf(options));
+  const states = await withStore(config, async (store) => {
+    const all = [];
+    for (const validator of pickValidators(config, options)) {
+      const { id, address } = await identify(config, validator);
+      const ledger = new Ledger(store, id);
+      all.push({
+        validator: validator.name,
+        chain_id: validator.chain_id,
+        address,
+        ...(await describeState(ledger, await ledger.open())),
+      });
+    }
+    return all;
+  });
+  if (options.json) return printJson(states);
+  const rows = states.map((s) => [s.validator, s.chain_id, s.address, s.position, s.signed_at ?? "-"]);
+  print(table([["VALIDATOR", "CHAIN", "ADDRESS", "LAST POSITION", "SIGNED AT"], ...rows]));
+  for (const { validator, halt } of states) if (halt) print(`${validator} is halted: ${halt}`);
+}
+
+async function init(options: Options): Promise<void> {
+  const { config, id, validator } = await chosenValidator(options);
+  const position = options.height === undefined ? NOTHING_SIGNED : endOfHeight(options.height);
+  const create = (store: Store): Promise<Entry | undefined> =>
+    new Ledger(store, id).create({ kind: "init", caller: operator(), position });
+  if (!(await withStore(config, create, { create: true }))) {
+    throw new PawlError(`${validator.name} has sign state already`, 'Nothing was changed. See "pawl state show".');
+  }
+  print(`Made the state of ${validator.name}: ${formatPosition(position)}.`);
+  if (options.height === undefined) {
+    note(
+      `If this key has ever signed on ${validator.chain_id}, run "pawl state import" or "pawl state raise" before you start.`,
+    );
+  }
+}
+
+async function importFile(file: string, options: Options): Promise<void> {
+  const { config, id, validator, publicKey } = await chosenValidator(options);
+  const floor = await readFloor(file, publicKey, validator.chain_id, (text) => note(`Warning: ${text}`));
+  const change = async (store: Store): Promise<void> => {
+    const ledger = new Ledger(store, id);
+    await report(ledger, floor, await importFloor(ledger, floor, operator()));
+  };
+  await withStore(config, change, { create: true });
+}
+
+async function raiseTo(options: Options & { readonly height: bigint }): Promise<void> {
+  const { config, id } = await chosenValidator(options);
+  const floor = { position: endOfHeight(options.height) };
+  await withStore(config, async (store) => {
+    const ledger = new Ledger(store, id);
+    await report(ledger, floor, await raise(ledger, "raise", floor, operator()));
+  });
+}
+
+async function report(ledger: Ledger, floor: Floor, written: Entry | undefined): Promise<void> {
+  const { position, halt } = written ?? (await ledger.read());
+  if (written) print(`The state is now ${formatPosition(position)}. Only what lies above it will be signed.`);
+  else
+    print(
+      `Nothing was changed: the state, ${formatPosition(position)}, is not lower than ${formatPosition(floor.position)}.`,
+    );
+  if (halt) note('The validator is still halted: see "pawl resume --help".');
+}
+
+async function exportFile(options: Options): Promise<void> {
+  const { config, id } = await chosenValidator(options);
+  await withStore(config, async (store) => {
+    const ledger = witnessedLedger(config, store, id);
+    const state = await ledger.open();
+    refuseIfMoved(state);
+    print(formatStateFile(await exportFloor(ledger, state)));
+    if (state.halt) note(`Warning: the validator is halted: ${state.halt.reason}`);
+  });
+  if (await fetchStatus(config.home))
+    note("Warning: the signer is running, so this may be out of date already. Stop it, then export again.");
+}

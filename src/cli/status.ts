@@ -1,0 +1,141 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Command } from "commander";
+import { loadConfig } from "../config/load.js";
+import { UsageError } from "../errors.js";
+import { fetchStatus } from "../ops/admin.js";
+import { problemsOf } from "../ops/problems.js";
+import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
+import { Ledger } from "../store/ledger.js";
+import { toJson } from "../text.js";
+import type { BlockResult } from "../watch/tally.js";
+import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
+import { identify, withStore } from "./ledgers.js";
+
+const MARKS: Record<BlockResult, string> = {
+  signed: "#",
+  nil: "o",
+  never_asked: "?",
+  refused: "R",
+  late: "L",
+  inactive: ".",
+};
+
+export function define(command: Command): void {
+  verb(
+    command,
+    "Show what the signer is doing. Exits 0 if all is well, and 1 if it is not running or has a problem.",
+    "pawl status",
+    "pawl status --watch",
+    "pawl status --json --validator hub",
+  )
+    .addOption(validatorOption())
+    .addOption(jsonOption())
+    .option("--watch", "show it anew every second; with --json, one line each time")
+    .action(async (options: CommonOptions & { watch?: boolean }) => {
+      const home = homeOf(options);
+      for (;;) {
+        const status = narrow((await fetchStatus(home)) ?? (await storedStatus(home)), options.validator);
+        const problems = problemsOf(status);
+        const json = { ok: problems.length === 0, problems, ...status };
+        if (options.watch && !options.json && process.stdout.isTTY) process.stdout.write("\x1b[H\x1b[2J");
+        if (!options.json) print(render(status, problems));
+        else if (options.watch) print(toJson(json));
+        else printJson(json);
+        process.exitCode = json.ok ? 0 : 1;
+        if (!options.watch) return;
+        await sleep(1_000);
+      }
+    });
+}
+
+function narrow(status: Status, wanted: string | undefined): Status {
+  if (wanted === undefined) return status;
+  const validators = status.validators.filter(({ name }) => name === wanted);
+  if (validators.length > 0) return { ...status, validators };
+  throw new UsageError(
+    `no validator is named "${wanted}"`,
+    `Give one of: ${status.validators.map(({ name }) => name).join(", ")}`,
+  );
+}
+
+function storedStatus(home: string): Promise<Status> {
+  const config = loadConfig(home);
+  return withStore(config, async (store) => {
+    const validators: ValidatorStatus[] = [];
+    for (const validator of config.validators) {
+      const { name, chain_id, key } = validator;
+      const { id, address, publicKey } = await identify(config, validator);
+      const state = await readState(new Ledger(store, id));
+      validators.push({
+        name,
+        chain_id,
+        key: key.name,
+        address,
+        algorithm: publicKey.algorithm,
+        ...state,
+        nodes: [],
+        clients: [],
+      });
+    }
+    return { running: false, store: store.location, validators, certificates: [] };
+  });
+}
+
+function render({ running, pid, store, validators }: Status, problems: string[]): string {
+  const head = running
+    ? `Pawl is running (process ${pid}) on ${store}.`
+    : `Pawl is not running. This is the state in ${store}.`;
+  const verdict = problems.length > 0 ? problems.map((problem) => `Problem: ${problem}`).join("\n") : "All is well.";
+  return [head, ...validators.map((v) => `${v.name}\n${table(rowsOf(v).map((row) => ["", ...row]))}`), verdict].join(
+    "\n\n",
+  );
+}
+
+function rowsOf({
+  chain_id,
+  key,
+  algorithm,
+  custody,
+  address,
+  state,
+  latency_ms,
+  nodes,
+  clients,
+  watch,
+}: ValidatorStatus): string[][] {
+  const link = (connected: boolean, reason?: string): string =>
+    connected ? "connected" : `not connected${reason ? `: ${reason}` : ""}`;
+  const missed = Object.entries(watch?.missed ?? {}).filter(([, count]) => count > 0);
+  const rows: [string, string | undefined][] = [
+    ["Chain", chain_id],
+    ["Key", `${key} (${[algorithm, custody].filter(Boolean).join(", ")}) ${address}`],
+    ["Position", state?.position ?? "unknown"],
+    ["Last signature", state?.signed_at && `${age(state.signed_at)} ago`],
+    ["Latency", latency_ms === undefined ? undefined : `${latency_ms.toFixed(2)} ms (median)`],
+    ...nodes.map(({ url, connected, reason }): [string, string] => ["Node", `${url} ${link(connected, reason)}`]),
+    ...clients.map(({ name, connected }): [string, string] => ["Client", `${name} ${link(connected)}`]),
+    ["Chain watch", watch && (watch.reason ? `${watch.state}: ${watch.reason}` : watch.state)],
+    [
+      "Blocks",
+      watch?.recent.length
+        ? `${watch.recent.map(({ result }) => MARKS[result]).join("")} ${watch.recent.at(-1)?.height}`
+        : undefined,
+    ],
+    ["", watch?.recent.length ? "# signed, o nil, ? never asked, R refused, L late, . not in the set" : undefined],
+    [
+      "Since start",
+      watch &&
+        `${watch.signed} signed, ${watch.nil} nil, ` +
+          `${missed.map(([reason, count]) => `${count} missed (${reason.replace("_", " ")})`).join(", ") || "0 missed"}, ` +
+          `${watch.proposed} proposed${watch.last_proposed ? ` (last at ${watch.last_proposed})` : ""}`,
+    ],
+    ["Halted", state?.halt ? "yes" : "no"],
+  ];
+  return rows.filter((row): row is [string, string] => row[1] !== undefined);
+}
+
+function age(time: string): string {
+  const seconds = Math.max(Date.now() - Date.parse(time), 0) / 1000;
+  if (seconds < 120) return `${seconds.toFixed(1)} s`;
+  return seconds < 7_200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3_600)} h`;
+}
