@@ -20,7 +20,7 @@ const handedOut = new Set();
 /** Picks below the kernel's ephemeral range, so no outgoing connection takes the port during a restart. */
 export async function freePort() {
   for (;;) {
-    const port = randomInt(10_000, 32_000);
+    const port = randomInt(11_000, 32_000);
     if (handedOut.has(port)) continue;
     handedOut.add(port);
     const server = createServer().listen(port, "127.0.0.1");
