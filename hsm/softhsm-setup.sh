@@ -84,7 +84,7 @@ if [ $# -eq 0 ]; then
   quietly pawl cert issue server --host 127.0.0.1
   quietly pawl cert issue client
 fi
-quietly pawl state init --fresh
+quietly pawl state init
 pawl keys show
 trap - EXIT
 

@@ -76,7 +76,7 @@ async function generate(name: string, options: AddOptions): Promise<void> {
       : await save(target, await generatePrivateKey(algorithm), options);
   await announce(config, target, publicKey, options);
   if ("file" in target) note(`Back up ${target.file}: it is the only copy of the key.`);
-  note('Next, since this key has never signed: "pawl state init --fresh".');
+  note('Next, since this key has never signed: "pawl state init".');
 }
 
 async function importKey(file: string, name: string, options: AddOptions): Promise<void> {
