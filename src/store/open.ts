@@ -7,7 +7,11 @@ import type { Store } from "./store.js";
 export const databasePath = (home: string): string => join(home, "state.db");
 
 /** The store that the config names. Only the commands that make state pass `create`. */
-export async function openStore({ home }: Pick<Config, "home" | "store">, { create = false } = {}): Promise<Store> {
+export async function openStore(
+  { home, store }: Pick<Config, "home" | "store">,
+  { create = false } = {},
+): Promise<Store> {
+  if (store) return (await import("./etcd.js")).EtcdStore.open(store, { create });
   if (create) createDatabase(databasePath(home));
   return new SqliteStore(databasePath(home));
 }
