@@ -2,7 +2,7 @@
 import type { Server } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import { formatHostPort } from "./config/address.js";
-import type { Config, KeyConfig, ValidatorConfig } from "./config/config.js";
+import { type Config, checkServable, type KeyConfig, type ValidatorConfig } from "./config/config.js";
 import { loadConfig } from "./config/load.js";
 import { RunningValidator } from "./daemon-validator.js";
 import { explain, SetupError } from "./errors.js";
@@ -248,17 +248,6 @@ async function release(setup: Setup, kept: Setup): Promise<void> {
   await Promise.all([draining, ...gone.map(({ validator }) => validator.dropLinks())]);
   await Promise.all(gone.map(({ validator }) => validator.close()));
   await Promise.all([...setup.keys].map(([id, key]) => (kept.keys.has(id) ? undefined : key.close())));
-}
-
-function checkServable({ path, validators, grpc }: Config): void {
-  if (validators.length === 0) throw new SetupError(`${path} has no validator`, "Add a [[validator]] table.");
-  const unreachable = validators.find(({ clients }) => clients.length > 0 && !grpc);
-  if (unreachable) {
-    throw new SetupError(
-      `${path}: "${unreachable.name}" has clients, but there is no [grpc] table`,
-      "Add it, or remove them.",
-    );
-  }
 }
 
 function certificatesOf({ cert, ca }: TlsSettings): CertificateStatus[] {

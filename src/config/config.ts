@@ -77,6 +77,18 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
   return { ...rest, home, path, keys, validators };
 }
 
+/** What the daemon needs, beyond what the other verbs do. */
+export function checkServable({ path, validators, grpc }: Config): void {
+  if (validators.length === 0) throw new SetupError(`${path} has no validator`, "Add a [[validator]] table.");
+  const unreachable = validators.find(({ clients }) => clients.length > 0 && !grpc);
+  if (unreachable) {
+    throw new SetupError(
+      `${path}: "${unreachable.name}" has clients, but there is no [grpc] table`,
+      "Add it, or remove them.",
+    );
+  }
+}
+
 function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault): KeyConfig {
   const { file, passphrase_file, ...token } = table;
   const { module, label } = token;

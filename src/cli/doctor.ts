@@ -1,0 +1,104 @@
+import { isatty } from "node:tty";
+import type { Command } from "commander";
+import { type Config, checkServable } from "../config/config.js";
+import { loadConfig } from "../config/load.js";
+import { loadIdentity } from "../keys/identity.js";
+import { readPublicKey } from "../keys/open.js";
+import { addressOf } from "../keys/public-key.js";
+import { fetchStatus } from "../ops/admin.js";
+import { checkCertificates } from "../ops/doctor/certificates.js";
+import { checkKey, checkState } from "../ops/doctor/custody.js";
+import { checkDisk, checkModes } from "../ops/doctor/disk.js";
+import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
+import { checkNodes, checkRpcs } from "../ops/doctor/network.js";
+import type { Status } from "../ops/status.js";
+import { ledgerId } from "../store/ledger.js";
+import { databasePath } from "../store/open.js";
+import { SqliteStore } from "../store/sqlite.js";
+import { toHex } from "../text.js";
+import { type CommonOptions, homeOf, jsonOption, pickValidators, print, printJson, validatorOption, verb } from "./command.js";
+import { withStore } from "./ledgers.js";
+import { askSecret } from "./secret.js";
+
+const LOOK_CLOSER = "Check the file or address that this names.";
+
+export function define(command: Command): void {
+  verb(
+    command,
+    "Check the config, keys, state, disk, certificates, nodes and RPCs, and say how to mend each fault. " +
+      "It signs no vote and dials no node's signer port, so it is safe beside a live signer. Exits 1 if a check fails.",
+    "pawl doctor",
+    "pawl doctor --json --validator hub",
+  )
+    .addOption(validatorOption())
+    .addOption(jsonOption())
+    .action(async (options: CommonOptions) => {
+      const findings: Finding[] = [];
+      let config: Config | undefined;
+      const home = homeOf(options);
+      const readConfig = async (): Promise<Finding[]> => {
+        config = loadConfig(home);
+        checkServable(config);
+        return [ok("config", config.path)];
+      };
+      findings.push(...(await attempt("config", LOOK_CLOSER, readConfig)));
+      if (config) findings.push(...(await examine({ ...config, validators: pickValidators(config, options) })));
+      const count = (level: Finding["level"]): number => findings.filter((finding) => finding.level === level).length;
+      process.exitCode = count("fail") > 0 ? 1 : 0;
+      if (options.json) return printJson(findings);
+      for (const { level, check, message, fix } of findings) {
+        print(`${level === "ok" ? "ok  " : level.toUpperCase()}  ${check}: ${message}${fix ? `\n      ${fix}` : ""}`);
+      }
+      print(`\n${count("ok")} ok, ${count("warn")} to look at, ${count("fail")} failed.`);
+    });
+}
+
+async function examine(config: Config): Promise<Finding[]> {
+  const { home, grpc, validators } = config;
+  const findings: Finding[] = [];
+  const run = async (check: string, look: () => Finding[] | Promise<Finding[]>): Promise<void> => {
+    findings.push(...(await attempt(check, LOOK_CLOSER, async () => look())));
+  };
+
+  let status: Status | undefined;
+  await run("signer", async () => {
+    status = await fetchStatus(home);
+    if (!status) return [warn("signer", "not running", "Run: pawl start")];
+    const problem = status.reload_problem;
+    return [problem ? fail("signer", `its last reload was refused: ${problem}`, "Mend that, and reload again.") : ok("signer", `running as process ${status.pid}`)];
+  });
+  await run("file modes", () => checkModes(config));
+  if (!config.store) await run("disk", () => checkDisk(databasePath(home)));
+  if (grpc) await run("certificates", () => checkCertificates(config, grpc));
+
+  const access = { home, ask: isatty(0) ? askSecret : undefined };
+  const addresses = new Map<string, Uint8Array>();
+  for (const key of new Set(validators.map(({ key }) => key))) {
+    await run(`key ${key.name}`, async () => {
+      addresses.set(key.name, await addressOf(await readPublicKey(key, access)));
+      return checkKey(key, access, status?.validators.find((live) => live.key === key.name));
+    });
+  }
+
+  await run("store", () =>
+    withStore(config, async (store) => {
+      if (store instanceof SqliteStore) store.checkIntegrity();
+      for (const { name, key, chain_id } of validators) {
+        const [check, address] = [`state of ${name}`, addresses.get(key.name)];
+        if (address) await run(check, () => checkState(config, store, ledgerId(address, chain_id), check));
+      }
+      return [ok("store", store.location)];
+    }),
+  );
+
+  for (const validator of validators) {
+    const { name, key, nodes, identity } = validator;
+    const address = addresses.get(key.name);
+    if (nodes.some(({ scheme }) => scheme !== "unix")) {
+      await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
+    }
+    await run(`nodes of ${name}`, () => checkNodes(validator, status?.validators.find((live) => live.name === name)));
+    if (address) await run(`rpc of ${name}`, () => checkRpcs(validator, toHex(address)));
+  }
+  return findings;
+}

@@ -1,0 +1,67 @@
+import { setImmediate as yieldTurn } from "node:timers/promises";
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { A, B, History, NIL, precommit, prevote, proposal, time } from "../support/messages.js";
+import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+
+const request = fc.record({
+  process: fc.nat(2),
+  make: fc.constantFrom(proposal, prevote, precommit),
+  ahead: fc.integer({ min: -1, max: 1 }),
+  round: fc.nat(1),
+  block: fc.constantFrom(A, B, NIL),
+  nanos: fc.nat(3),
+});
+const burst = fc.record({
+  requests: fc.array(request, { minLength: 1, maxLength: 12 }),
+  keyDelays: fc.array(fc.nat(3), { minLength: 1, maxLength: 5 }),
+  restart: fc.option(fc.nat(2)),
+  advance: fc.boolean(),
+});
+
+const ORDER = { 32: 0, 1: 1, 2: 2 };
+const rank = ({ height, round, type }) => Number(height) * 100 + round * 10 + ORDER[type];
+
+it("finds no position with two values, across three signers on one database, races and restarts", async () => {
+  const seen = new Set();
+  const scenario = async (bursts) => {
+    const key = testKey();
+    const first = await testSigner({ key });
+    const open = () => testSigner({ key, store: sqliteStore(first.store.location) });
+    const signers = [first, await open(), await open()];
+    const history = new History();
+    let [height, highest] = [2, 0];
+    for (const { requests, keyDelays, restart, advance } of bursts) {
+      key.beforeSigning = async () => {
+        for (let turn = keyDelays[key.calls % keyDelays.length]; turn > 0; turn--) await yieldTurn();
+      };
+      const floor = highest;
+      const ask = async ({ process, make, ahead, round, block, nanos }) => {
+        const message = make(height + ahead, block, { round, timestamp: time(nanos) });
+        const outcome = await signers[process].sign(message);
+        seen.add(outcome.code ?? outcome.kind);
+        if (outcome.kind === "refused") {
+          // Safety must not come from refusing everything: only a rival in this burst can beat a new position.
+          if (outcome.code !== "invalid" && rank(message) > floor) expect(requests.length).toBeGreaterThan(1);
+          return;
+        }
+        if (outcome.kind === "signed") expect(rank(message)).toBeGreaterThan(floor);
+        highest = Math.max(highest, rank(message));
+        history.add(message, outcome);
+      };
+      await Promise.all(requests.map(ask));
+      if (restart !== null) {
+        await signers[restart].store.close();
+        signers[restart] = await open();
+      }
+      if (advance) height++;
+    }
+    await Promise.all(signers.map(({ store }) => store.close()));
+    expect(history.doubleSigns).toEqual([]);
+  };
+  await fc.assert(fc.asyncProperty(fc.array(burst, { minLength: 1, maxLength: 15 }), scenario), {
+    seed: Number(process.env.PAWL_SEED ?? 1),
+    numRuns: process.env.PAWL_LONG ? 5_000 : 100,
+  });
+  expect([...seen].sort()).toEqual(["conflict", "invalid", "repeated", "signed", "stale"]);
+}, 1_800_000);
