@@ -16,7 +16,16 @@ import { ledgerId } from "../store/ledger.js";
 import { databasePath } from "../store/open.js";
 import { SqliteStore } from "../store/sqlite.js";
 import { toHex } from "../text.js";
-import { type CommonOptions, homeOf, jsonOption, pickValidators, print, printJson, validatorOption, verb } from "./command.js";
+import {
+  type CommonOptions,
+  homeOf,
+  jsonOption,
+  pickValidators,
+  print,
+  printJson,
+  validatorOption,
+  verb,
+} from "./command.js";
 import { withStore } from "./ledgers.js";
 import { askSecret } from "./secret.js";
 
@@ -65,7 +74,11 @@ async function examine(config: Config): Promise<Finding[]> {
     status = await fetchStatus(home);
     if (!status) return [warn("signer", "not running", "Run: pawl start")];
     const problem = status.reload_problem;
-    return [problem ? fail("signer", `its last reload was refused: ${problem}`, "Mend that, and reload again.") : ok("signer", `running as process ${status.pid}`)];
+    return [
+      problem
+        ? fail("signer", `its last reload was refused: ${problem}`, "Mend that, and reload again.")
+        : ok("signer", `running as process ${status.pid}`),
+    ];
   });
   await run("file modes", () => checkModes(config));
   if (!config.store) await run("disk", () => checkDisk(databasePath(home)));
@@ -76,7 +89,11 @@ async function examine(config: Config): Promise<Finding[]> {
   for (const key of new Set(validators.map(({ key }) => key))) {
     await run(`key ${key.name}`, async () => {
       addresses.set(key.name, await addressOf(await readPublicKey(key, access)));
-      return checkKey(key, access, status?.validators.find((live) => live.key === key.name));
+      return checkKey(
+        key,
+        access,
+        status?.validators.find((live) => live.key === key.name),
+      );
     });
   }
 
@@ -97,7 +114,12 @@ async function examine(config: Config): Promise<Finding[]> {
     if (nodes.some(({ scheme }) => scheme !== "unix")) {
       await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
     }
-    await run(`nodes of ${name}`, () => checkNodes(validator, status?.validators.find((live) => live.name === name)));
+    await run(`nodes of ${name}`, () =>
+      checkNodes(
+        validator,
+        status?.validators.find((live) => live.name === name),
+      ),
+    );
     if (address) await run(`rpc of ${name}`, () => checkRpcs(validator, toHex(address)));
   }
   return findings;

@@ -4,11 +4,23 @@ import { looksLikeSignBytes } from "../../src/consensus/read-sign-bytes.js";
 import { Message, SignBytesRequest } from "../../src/gen/tendermint/privval/types.js";
 import { proposalSignBytes, voteExtensionSignBytes, voteSignBytes } from "../../src/index.js";
 import { answer } from "../../src/transport/replies.js";
-import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, requestFor, verifies } from "../support/messages.js";
+import {
+  A,
+  B,
+  CHAIN,
+  isSignatureOf,
+  NIL,
+  precommit,
+  prevote,
+  proposal,
+  requestFor,
+  verifies,
+} from "../support/messages.js";
 import { testSigner } from "../support/signer.js";
 
 const bytesRequest = (fields) => SignBytesRequest.fromPartial(fields);
-const celestiaRequest = (rawBytes, chain = CHAIN) => bytesRequest({ value: Buffer.from(chain), rawBytes, uniqueId: "id" });
+const celestiaRequest = (rawBytes, chain = CHAIN) =>
+  bytesRequest({ value: Buffer.from(chain), rawBytes, uniqueId: "id" });
 
 const consensusBytes = [CHAIN, "another-chain", ""].flatMap((chain) => [
   voteSignBytes(chain, prevote(10, NIL)),
@@ -29,7 +41,11 @@ describe("extensions", () => {
   ])("for %s", async (_, vote, skipExtensionSigning, due) => {
     const { signer } = await testSigner();
     const outcome = await signer.signVote({ vote, chainId: CHAIN, skipExtensionSigning }, "test");
-    expect([outcome.kind, !!outcome.extensionSignature, !!outcome.nonRpExtensionSignature]).toEqual(["signed", due, false]);
+    expect([outcome.kind, !!outcome.extensionSignature, !!outcome.nonRpExtensionSignature]).toEqual([
+      "signed",
+      due,
+      false,
+    ]);
   });
 });
 
@@ -86,7 +102,9 @@ describe("caller-chosen bytes", () => {
 
   it("are signed as they are with allow_sign_bytes, unless they are consensus bytes or Celestia's form", async () => {
     const { signer, publicKey } = await testSigner({ allow_sign_bytes: true });
-    expect(verifies(publicKey, hello, (await signer.signBytes(bytesRequest({ value: hello }), "test")).signature)).toBe(true);
+    expect(verifies(publicKey, hello, (await signer.signBytes(bytesRequest({ value: hello }), "test")).signature)).toBe(
+      true,
+    );
     for (const request of [...consensusBytes.map((value) => bytesRequest({ value })), celestiaRequest(hello)]) {
       expect((await signer.signBytes(request, "test")).code).toBe("forbidden");
     }
@@ -99,7 +117,8 @@ describe("caller-chosen bytes", () => {
     expect(verifies(publicKey, expected, signature)).toBe(true);
     expect((await signer.signBytes(celestiaRequest(hello, "d"), "test")).code).toBe("forbidden");
     expect((await signer.signBytes(celestiaRequest(Buffer.alloc(0), "c"), "test")).code).toBe("invalid");
-    for (const raw of consensusBytes) expect((await signer.signBytes(celestiaRequest(raw, "c"), "test")).code).toBe("forbidden");
+    for (const raw of consensusBytes)
+      expect((await signer.signBytes(celestiaRequest(raw, "c"), "test")).code).toBe("forbidden");
   });
 
   it("are refused while halted", async () => {
@@ -110,7 +129,13 @@ describe("caller-chosen bytes", () => {
 
   it("are not mistaken for sign bytes when they only begin alike", () => {
     const vote = Buffer.from(consensusBytes[0]);
-    for (const bytes of [Buffer.alloc(0), hello, vote.subarray(1), vote.subarray(0, -1), Buffer.concat([vote, hello])]) {
+    for (const bytes of [
+      Buffer.alloc(0),
+      hello,
+      vote.subarray(1),
+      vote.subarray(0, -1),
+      Buffer.concat([vote, hello]),
+    ]) {
       expect(looksLikeSignBytes(bytes)).toBe(false);
     }
   });

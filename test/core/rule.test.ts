@@ -62,16 +62,19 @@ describe("one value per position", () => {
 });
 
 describe("repeats", () => {
-  it.each([prevote, precommit, proposal])("give the first signature and timestamp, also after a restart", async (make) => {
-    const { sign, store, key } = await testSigner();
-    const first = await sign(make(10));
-    const restarted = await testSigner({ key, store: sqliteStore(store.location) });
-    for (const again of [sign, restarted.sign]) {
-      const repeat = await again(make(10, A, { timestamp: time(2) }));
-      expect(repeat).toMatchObject({ kind: "repeated", timestamp: time(1) });
-      expect(Buffer.from(repeat.signature)).toEqual(Buffer.from(first.signature));
-    }
-  });
+  it.each([prevote, precommit, proposal])(
+    "give the first signature and timestamp, also after a restart",
+    async (make) => {
+      const { sign, store, key } = await testSigner();
+      const first = await sign(make(10));
+      const restarted = await testSigner({ key, store: sqliteStore(store.location) });
+      for (const again of [sign, restarted.sign]) {
+        const repeat = await again(make(10, A, { timestamp: time(2) }));
+        expect(repeat).toMatchObject({ kind: "repeated", timestamp: time(1) });
+        expect(Buffer.from(repeat.signature)).toEqual(Buffer.from(first.signature));
+      }
+    },
+  );
 
   it("serve a node that is behind, and tell it of a conflict", async () => {
     const { outcome } = await testSigner();
@@ -137,7 +140,10 @@ describe("invalid requests", () => {
 
   it("names a chain that it does not serve, and leaves the state alone", async () => {
     const { sign, ledger } = await testSigner();
-    expect(await sign(prevote(10), "other-2")).toMatchObject({ code: "forbidden", reason: expect.stringContaining('"other-2"') });
+    expect(await sign(prevote(10), "other-2")).toMatchObject({
+      code: "forbidden",
+      reason: expect.stringContaining('"other-2"'),
+    });
     expect((await ledger.read()).seq).toBe(1);
   });
 });
@@ -146,7 +152,8 @@ describe("faults", () => {
   it("releases nothing while the store fails, however often the node retries", async () => {
     const { sign, outcome, store } = await testSigner();
     store.swap = () => Promise.reject(new Error("disk on fire"));
-    for (const _ of [1, 2]) expect(await sign(prevote(10))).toEqual({ kind: "refused", code: "unavailable", reason: "disk on fire" });
+    for (const _ of [1, 2])
+      expect(await sign(prevote(10))).toEqual({ kind: "refused", code: "unavailable", reason: "disk on fire" });
     delete store.swap;
     expect(await outcome(prevote(10, B))).toBe("signed");
   });

@@ -32,7 +32,8 @@ function unframe(text) {
 async function exchange(signer, body) {
   const request = decodeRequest(body);
   const result = await answer(signer, request, "test");
-  return Message.decode(Message.encode({ sum: isRefusal(result) ? refusalReply(request, result) : result }).finish()).sum;
+  return Message.decode(Message.encode({ sum: isRefusal(result) ? refusalReply(request, result) : result }).finish())
+    .sum;
 }
 
 /** All that a node takes from a reply. */
@@ -57,7 +58,9 @@ describe("sign bytes", () => {
       height: BigInt(fields.height),
       round: fields.round,
       polRound: fields.pol_round,
-      blockId: block ? { hash: bytes(block.hash), partSetHeader: { total: block.parts_total, hash: bytes(block.parts_hash) } } : undefined,
+      blockId: block
+        ? { hash: bytes(block.hash), partSetHeader: { total: block.parts_total, hash: bytes(block.parts_hash) } }
+        : undefined,
       timestamp: { seconds: BigInt(timestamp.seconds), nanos: timestamp.nanos },
       extension: bytes(fields.extension),
     };
@@ -80,7 +83,9 @@ describe("messages", () => {
   const { chain_id, exchanges } = load("messages");
   it.each(exchanges)("$name", async ({ key_type, request, response }) => {
     const file = join(tempDir(), "key.json");
-    writeFileSync(file, JSON.stringify(load("keys").keys.find(({ type }) => type === key_type).key_file), { mode: 0o600 });
+    writeFileSync(file, JSON.stringify(load("keys").keys.find(({ type }) => type === key_type).key_file), {
+      mode: 0o600,
+    });
     // From the build, since a slow key signs on a thread, which cannot load TypeScript.
     const key = await (await import("../../dist/keys/open.js")).openKey({ name: "main", file }, {});
     onTestFinished(() => key.close());
@@ -96,12 +101,14 @@ describe("sequences", () => {
     let running = await testSigner({ key, chain_id });
     const signatures = [];
     for (const step of steps) {
-      if (step.restart_before) running = await testSigner({ key, chain_id, store: sqliteStore(running.store.location) });
+      if (step.restart_before)
+        running = await testSigner({ key, chain_id, store: sqliteStore(running.store.location) });
       const got = taken(await exchange(running.signer, bytes(step.request)));
       const { outcome, signature, timestamp, extension_signature = "" } = step.result;
       // The two differences from CometBFT's file signer, which docs/compatibility.md lists.
       if (step.invalid) expect(got.refused).toBe(true);
-      else if (/^repeat: a (step|height) behind$/.test(name) && step === steps.at(-1)) expect(signatures).toContain(got.signature);
+      else if (/^repeat: a (step|height) behind$/.test(name) && step === steps.at(-1))
+        expect(signatures).toContain(got.signature);
       else if (outcome === "refused") expect(got.refused).toBe(true);
       else {
         const time = { seconds: BigInt(timestamp.seconds), nanos: timestamp.nanos };
@@ -136,7 +143,10 @@ describeWith(["go", "cc"], "the published vectors", () => {
   it("are what CometBFT computes", { timeout: BUILD_TIMEOUT_MS }, async () => {
     const fresh = tempDir();
     expect(await run(await vectorsBinary(), [fresh])).toMatchObject({ code: 0 });
-    const contents = (dir) => readdirSync(dir).filter((file) => file.endsWith(".json")).map((file) => [file, readFileSync(join(dir, file), "utf8")]);
+    const contents = (dir) =>
+      readdirSync(dir)
+        .filter((file) => file.endsWith(".json"))
+        .map((file) => [file, readFileSync(join(dir, file), "utf8")]);
     expect(contents(folder)).toEqual(contents(fresh));
   });
 });

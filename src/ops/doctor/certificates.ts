@@ -19,9 +19,15 @@ export function checkCertificates({ home, validators }: Config, grpc: GrpcConfig
   const clients = [...new Set(validators.flatMap(({ clients }) => clients))].map((name) => {
     const check = `client ${name}`;
     const certificate = issued.find((candidate) => nameOf(candidate) === name && !candidate.ca);
-    if (!certificate) return warn(check, `no certificate in ${folder} has this name`, `Unless it was issued elsewhere, run: pawl cert issue ${name}`);
+    if (!certificate)
+      return warn(
+        check,
+        `no certificate in ${folder} has this name`,
+        `Unless it was issued elsewhere, run: pawl cert issue ${name}`,
+      );
     const renew = `Run: pawl cert issue ${name} --renew`;
-    if (!authorities.some(({ publicKey }) => certificate.verify(publicKey))) return fail(check, `${grpc.client_ca} does not vouch for it`, renew);
+    if (!authorities.some(({ publicKey }) => certificate.verify(publicKey)))
+      return fail(check, `${grpc.client_ca} does not vouch for it`, renew);
     if (grpc.revoked.some((serial) => BigInt(`0x0${serial}`) === BigInt(`0x${certificate.serialNumber}`))) {
       return fail(check, "its certificate is in grpc.revoked", "Issue one under a new name, and list that in clients.");
     }
@@ -39,12 +45,19 @@ function checkHost(server: X509Certificate, host: string): Finding {
   const names = `it names ${hostsOf(server)?.join(", ") || "no host"}`;
   if (host === "0.0.0.0" || host === "::") return ok("server name", `${names}; nodes must call one of these`);
   if (isIP(host) ? server.checkIP(host) : server.checkHost(host, { subject: "never" })) return ok("server name", names);
-  return warn("server name", `${names}, but not ${host}`, `Unless nodes call it by one of those, run: pawl cert issue server --renew --host ${host}`);
+  return warn(
+    "server name",
+    `${names}, but not ${host}`,
+    `Unless nodes call it by one of those, run: pawl cert issue server --renew --host ${host}`,
+  );
 }
 
 function checkDates(check: string, { validFrom, validTo }: X509Certificate, fix: string): Finding {
   const days = daysLeft(validTo);
-  if (Date.parse(validFrom) > Date.now()) return fail(check, `not valid until ${validFrom}`, "Set this machine's clock.");
+  if (Date.parse(validFrom) > Date.now())
+    return fail(check, `not valid until ${validFrom}`, "Set this machine's clock.");
   if (days < 0) return fail(check, `expired on ${validTo}`, fix);
-  return days < EXPIRY_WARNING_DAYS ? warn(check, `expires in ${days} days`, fix) : ok(check, `valid for ${days} more days`);
+  return days < EXPIRY_WARNING_DAYS
+    ? warn(check, `expires in ${days} days`, fix)
+    : ok(check, `valid for ${days} more days`);
 }

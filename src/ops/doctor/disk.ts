@@ -10,8 +10,19 @@ const SLOW_SYNC_MS = 10;
 const LOW_SPACE_BYTES = 1 << 30;
 
 /** Linux's magic numbers. */
-const IN_MEMORY = new Map([[0x01021994, "tmpfs"], [0x858458f6, "ramfs"]]);
-const OVER_NETWORK = new Map([[0x6969, "NFS"], [0x517b, "SMB"], [0xff534d42, "CIFS"], [0xfe534d42, "SMB2"], [0x00c36400, "Ceph"], [0x01021997, "9p"], [0x65735546, "FUSE"]]);
+const IN_MEMORY = new Map([
+  [0x01021994, "tmpfs"],
+  [0x858458f6, "ramfs"],
+]);
+const OVER_NETWORK = new Map([
+  [0x6969, "NFS"],
+  [0x517b, "SMB"],
+  [0xff534d42, "CIFS"],
+  [0xfe534d42, "SMB2"],
+  [0x00c36400, "Ceph"],
+  [0x01021997, "9p"],
+  [0x65735546, "FUSE"],
+]);
 const OVERLAY = 0x794c7630;
 
 export function checkModes({ home, path, keys, validators, grpc, store }: Config): Finding[] {
@@ -20,7 +31,8 @@ export function checkModes({ home, path, keys, validators, grpc, store }: Config
     ...validators.map(({ identity }) => identity),
     ...[grpc?.key, store?.key, join(home, "tls/ca.key"), join(home, "tls/client.key")],
   ];
-  const present = (paths: (string | undefined)[]): string[] => [...new Set(paths)].filter((file): file is string => !!file && fs.existsSync(file));
+  const present = (paths: (string | undefined)[]): string[] =>
+    [...new Set(paths)].filter((file): file is string => !!file && fs.existsSync(file));
   const readable = present(secrets).filter(othersCanRead);
   // Whoever can write these can change what is signed, or swap the state.
   const trusted = present([home, path, join(home, "state.db"), grpc?.client_ca]);
@@ -41,8 +53,12 @@ export function checkDisk(file: string): Finding[] {
   const speed = `a sync takes ${syncMs.toFixed(2)} ms`;
   return [
     checkFileSystem(folder, type >>> 0),
-    bavail * bsize < LOW_SPACE_BYTES ? warn("disk space", free, "Free some space, or lower audit.keep. A full disk stops signing.") : ok("disk space", free),
-    syncMs > SLOW_SYNC_MS ? warn("disk sync", speed, "Every signature waits for one. Use a local SSD that the node does not share.") : ok("disk sync", speed),
+    bavail * bsize < LOW_SPACE_BYTES
+      ? warn("disk space", free, "Free some space, or lower audit.keep. A full disk stops signing.")
+      : ok("disk space", free),
+    syncMs > SLOW_SYNC_MS
+      ? warn("disk sync", speed, "Every signature waits for one. Use a local SSD that the node does not share.")
+      : ok("disk sync", speed),
   ];
 }
 
@@ -51,7 +67,12 @@ function checkFileSystem(folder: string, type: number): Finding {
   const [memory, network] = [IN_MEMORY.get(type), OVER_NETWORK.get(type)];
   if (memory) return fail(check, `${folder} is in memory (${memory}): a reboot loses the sign state`, fix);
   if (network) return fail(check, `${folder} is on ${network}, where SQLite's locks and syncs cannot be trusted`, fix);
-  if (type === OVERLAY) return warn(check, `${folder} is in a container's own layer, and goes when the container does`, "Put the home on a volume.");
+  if (type === OVERLAY)
+    return warn(
+      check,
+      `${folder} is in a container's own layer, and goes when the container does`,
+      "Put the home on a volume.",
+    );
   return ok(check, process.platform === "linux" ? "not a memory or network file system" : "not checked on this system");
 }
 

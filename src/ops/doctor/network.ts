@@ -10,7 +10,10 @@ import type { ValidatorStatus } from "../status.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";
 
 /** `live` is the running daemon's account of this validator, if there is one. */
-export async function checkNodes({ name, nodes, clients }: ValidatorConfig, live: ValidatorStatus | undefined): Promise<Finding[]> {
+export async function checkNodes(
+  { name, nodes, clients }: ValidatorConfig,
+  live: ValidatorStatus | undefined,
+): Promise<Finding[]> {
   if (nodes.length + clients.length === 0) {
     return [fail(`nodes of ${name}`, "no node can reach this validator", "Give it nodes or clients in the config.")];
   }
@@ -19,17 +22,30 @@ export async function checkNodes({ name, nodes, clients }: ValidatorConfig, live
     const check = `node ${node.url}`;
     const fix = "Start the node, with its priv_validator_laddr on this address.";
     const link = live?.nodes.find(({ url }) => url === node.url);
-    if (link) findings.push(link.connected ? ok(check, "connected") : fail(check, `not connected: ${link.reason ?? "no request yet"}`, fix));
-    else findings.push(...(await attempt(check, "Correct the address, or let the signer's user reach it.", async () => [await lookAt(node, check, fix)])));
+    if (link)
+      findings.push(
+        link.connected ? ok(check, "connected") : fail(check, `not connected: ${link.reason ?? "no request yet"}`, fix),
+      );
+    else
+      findings.push(
+        ...(await attempt(check, "Correct the address, or let the signer's user reach it.", async () => [
+          await lookAt(node, check, fix),
+        ])),
+      );
     if (node.scheme === "tcp" && !isLoopback(node.host)) {
-      findings.push(warn(check, "tcp:// authenticates nobody", 'Keep it on a private link, or use noise:// or "pawl bridge".'));
+      findings.push(
+        warn(check, "tcp:// authenticates nobody", 'Keep it on a private link, or use noise:// or "pawl bridge".'),
+      );
     }
   }
   return findings;
 }
 
 async function lookAt(node: NodeAddress, check: string, fix: string): Promise<Finding> {
-  const [listening, silent] = [ok(check, "something listens there (not dialled)"), warn(check, "nothing listens there", fix)];
+  const [listening, silent] = [
+    ok(check, "something listens there (not dialled)"),
+    warn(check, "nothing listens there", fix),
+  ];
   if (node.scheme === "unix") {
     if (!existsSync(node.path)) return silent;
     accessSync(node.path, constants.W_OK);
@@ -37,14 +53,17 @@ async function lookAt(node: NodeAddress, check: string, fix: string): Promise<Fi
   }
   const { address } = await lookup(node.host);
   const tables = ["/proc/net/tcp", "/proc/net/tcp6"].filter(existsSync);
-  if (!isLoopback(address) || tables.length === 0) return ok(check, `is ${address}; not dialled, so start the signer to test it`);
+  if (!isLoopback(address) || tables.length === 0)
+    return ok(check, `is ${address}; not dialled, so start the signer to test it`);
   const listener = new RegExp(`:${node.port.toString(16).padStart(4, "0")} 0+:0000 0A `, "i");
   return tables.some((table) => listener.test(readFileSync(table, "latin1"))) ? listening : silent;
 }
 
 export async function checkRpcs({ name, rpc: urls, chain_id }: ValidatorConfig, address: string): Promise<Finding[]> {
   if (urls.length === 0) {
-    return [warn(`chain watch of ${name}`, "off: a second signer would go unnoticed", 'Set rpc = ["http://NODE:26657"].')];
+    return [
+      warn(`chain watch of ${name}`, "off: a second signer would go unnoticed", 'Set rpc = ["http://NODE:26657"].'),
+    ];
   }
   const checkOne = async (rpc: Rpc): Promise<Finding[]> => {
     const check = `rpc ${rpc.name}`;
@@ -56,7 +75,11 @@ export async function checkRpcs({ name, rpc: urls, chain_id }: ValidatorConfig, 
         ok(check, `serves ${chain_id}, at height ${tip}`),
         (await rpc.isValidator(tip + 1n, address))
           ? ok(membership, `${address} is in it`)
-          : warn(membership, `${address} is not in it, so no vote will be asked for`, 'Compare "pawl keys show" with the validator\'s key on the chain, and check that it is bonded and not jailed.'),
+          : warn(
+              membership,
+              `${address} is not in it, so no vote will be asked for`,
+              'Compare "pawl keys show" with the validator\'s key on the chain, and check that it is bonded and not jailed.',
+            ),
       ];
     } catch (error) {
       const reason = printable(messageOf(error) || `${codeOf(error)}`, 300);
