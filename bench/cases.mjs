@@ -1,0 +1,121 @@
+// What is measured, and what it is held against. Counts are requests per contestant.
+import { pawlContestants } from "./pawl.mjs";
+import { cosmosKms, floor, goGrpcSigner, goSigner, grpcFloor, horcrux, tmkms } from "./peers.mjs";
+
+const KEY_TYPES = ["ed25519", "secp256k1", "secp256k1eth", "bls12_381", "ml_dsa_65"];
+
+/** `builds` are checkouts of Pawl: this one, with no name, then any that are compared with it. */
+export function defineCases(builds, scale) {
+  const scaled = (count) => Math.ceil(count * scale);
+  const paced = (count) => ({ rounds: scaled(count), block: 1, idleMs: 100, warmUpRounds: 0 });
+  const backToBack = (count, block = 100) => {
+    const rounds = scaled(count / block);
+    return { rounds, block, idleMs: 0, warmUpRounds: Math.ceil(rounds / 10) };
+  };
+  const pawl = (pick, id = "pawl", label = "Pawl") =>
+    builds.map((build) => ({
+      ...pick(pawlContestants(build)),
+      id: build.name ? `${id}@${build.name}` : id,
+      label: build.name ? `${label} (${build.name})` : label,
+    }));
+  const pawlOnTcp = (options, id, label) => pawl(({ tcp }) => tcp(options), id, label);
+  const onTcp = [...pawlOnTcp(), goSigner, tmkms, cosmosKms, floor];
+  const onGrpc = [...pawl(({ grpc }) => grpc), goGrpcSigner, grpcFloor];
+  const history = Math.min(scaled(1_000_000), 1_000_000);
+
+  // Ratios in a case's table are to its `base`. A target without `to` is an absolute figure.
+  return {
+    "tcp-paced": {
+      title: "tcp:// at a chain's pace",
+      plan: paced(600),
+      contestants: onTcp,
+      base: "go",
+      targets: [
+        { of: "pawl", figure: "p50", to: "go", atMost: 0.85 },
+        { of: "pawl", figure: "p50", to: "floor", atMost: 1.5 },
+        { of: "pawl", figure: "p99", to: "go", atMost: 1 },
+        { of: "pawl", figure: "memory", atMost: 90 },
+      ],
+    },
+    tcp: {
+      title: "tcp:// back to back",
+      plan: backToBack(8_000),
+      contestants: onTcp,
+      base: "go",
+      targets: [
+        { of: "pawl", figure: "p50", to: "go", atMost: 0.55 },
+        { of: "pawl", figure: "p50", to: "tmkms", atMost: 1 },
+        { of: "pawl", figure: "p50", to: "floor", atMost: 1.4 },
+        { of: "pawl", figure: "p99", to: "go", atMost: 1 },
+        { of: "pawl", figure: "memory", atMost: 90 },
+      ],
+    },
+    "grpc-paced": {
+      title: "gRPC at a chain's pace",
+      plan: paced(300),
+      contestants: onGrpc,
+      base: "go",
+      targets: [{ of: "pawl", figure: "p50", to: "go", atMost: 1.1 }],
+    },
+    grpc: {
+      title: "gRPC back to back",
+      plan: backToBack(5_000),
+      contestants: onGrpc,
+      base: "go",
+      targets: [{ of: "pawl", figure: "p50", to: "go", atMost: 0.75 }],
+    },
+    bridge: {
+      title: "The bridge, back to back",
+      plan: backToBack(3_000),
+      contestants: [...pawl(({ bridge }) => bridge, "bridge", "Pawl and bridge"), ...pawlOnTcp(), goSigner],
+      base: "go",
+      targets: [],
+    },
+    softhsm: {
+      title: "SoftHSM, back to back",
+      plan: backToBack(3_000),
+      contestants: [...pawl(({ softHsm }) => softHsm, "pawl", "Pawl on SoftHSM"), goSigner, cosmosKms],
+      base: "go",
+      targets: [{ of: "pawl", figure: "p50", to: "go", atMost: 1.6 }],
+    },
+    etcd: {
+      title: "Clusters of three, at a chain's pace",
+      plan: paced(300),
+      contestants: [...pawl(({ etcd }) => etcd, "pawl", "Pawl on etcd"), horcrux],
+      base: "horcrux",
+      targets: [{ of: "pawl", figure: "p50", to: "horcrux", atMost: 0.7 }],
+    },
+    keys: {
+      title: "Key types, back to back",
+      plan: backToBack(300, 20),
+      contestants: KEY_TYPES.flatMap((algorithm) => pawlOnTcp({ algorithm }, algorithm, `Pawl, ${algorithm}`)),
+      base: "ed25519",
+      targets: [],
+    },
+    validators: {
+      title: "Validators at once in one Pawl",
+      plan: backToBack(12_000, 3_000),
+      contestants: [1, 10, 100, 1_000].flatMap((validators) =>
+        pawlOnTcp({ validators }, `x${validators}`, `Pawl with ${validators.toLocaleString("en")}`),
+      ),
+      base: "x1",
+      targets: [
+        { of: "x100", figure: "rate", to: "x1", atLeast: 3 },
+        { of: "x1000", figure: "memory", atMost: 250 },
+      ],
+    },
+    history: {
+      title: "History, back to back",
+      plan: backToBack(5_000),
+      contestants: [
+        ...pawlOnTcp({ history: 0 }, "empty", "Pawl, no history"),
+        ...pawlOnTcp({ history }, "full", `Pawl, ${history.toLocaleString("en")} entries`),
+      ],
+      base: "empty",
+      targets: [
+        { of: "full", figure: "p50", to: "empty", atMost: 1.1 },
+        { of: "full", figure: "memory", to: "empty", atMost: 1.1 },
+      ],
+    },
+  };
+}
