@@ -22,6 +22,7 @@ import {
   verb,
 } from "./command.js";
 import { chosenValidator, identify, operator, parseHeight, withStore, witnessedLedger } from "./ledgers.js";
+import { defineMove } from "./state-move.js";
 
 interface Options extends CommonOptions {
   readonly height?: bigint;
@@ -61,6 +62,15 @@ export function define(command: Command): void {
   add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000")
     .requiredOption("--height <height>", "the last height to close", parseHeight)
     .action(raiseTo);
+  defineMove(
+    add(
+      "move",
+      "Move every validator's state between state.db and the etcd that [store] names. The old store signs no more. " +
+        "If it is cut short, run it again.",
+      "pawl state move --to etcd",
+      "pawl state move --to sqlite --validator hub",
+    ),
+  );
 }
 
 async function show(options: Options): Promise<void> {

@@ -3,7 +3,7 @@ import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { EtcdStore } from "../../src/store/etcd.js";
-import { Home } from "./pawl.js";
+import { Home, makeHome } from "./pawl.js";
 import { freePort, launch, run, tempDir, until } from "./process.js";
 import { startProxy } from "./proxy.js";
 
@@ -172,4 +172,14 @@ export async function copyHome(home: Home) {
   const listen = `127.0.0.1:${await freePort()}`;
   copy.edit((config) => Object.assign(config.grpc, { listen }));
   return copy;
+}
+
+/** A new home whose state has been moved to `store`, and `count - 1` copies of it. */
+export async function homesOn(store, count = 1) {
+  const home = await makeHome();
+  home.edit((config) => Object.assign(config, { store }));
+  await home.ok("state", "move", "--to", "etcd");
+  const homes = [home];
+  while (homes.length < count) homes.push(await copyHome(home));
+  return homes;
 }

@@ -1,0 +1,71 @@
+import { type Command, Option } from "commander";
+import type { Config } from "../config/config.js";
+import { loadConfig } from "../config/load.js";
+import { formatPosition } from "../consensus/messages.js";
+import { SetupError } from "../errors.js";
+import { Ledger } from "../store/ledger.js";
+import { moveState } from "../store/move.js";
+import type { Store } from "../store/store.js";
+import { Witness } from "../store/witness.js";
+import { type CommonOptions, homeOf, note, pickValidators, print } from "./command.js";
+import { type Identified, identify, operator, withStore } from "./ledgers.js";
+
+interface Options extends CommonOptions {
+  readonly to: "etcd" | "sqlite";
+}
+
+export function defineMove(command: Command): void {
+  command
+    .addOption(new Option("--to <store>", "where the state goes").choices(["etcd", "sqlite"]).makeOptionMandatory())
+    .action(move);
+}
+
+async function move(options: Options): Promise<void> {
+  const config = loadConfig(homeOf(options));
+  if (!config.store) {
+    throw new SetupError(
+      `${config.path} has no [store] table, so there is no etcd to move ${options.to === "etcd" ? "to" : "from"}`,
+      "Add it, and keep it until the move is done. See docs/high-availability.md.",
+    );
+  }
+  const chosen: Identified[] = [];
+  for (const validator of pickValidators(config, options)) chosen.push(await identify(config, validator));
+
+  const sqlite = { home: config.home };
+  const [from, to] = options.to === "etcd" ? [sqlite, config] : [config, sqlite];
+  // Both are opened before anything is closed, so a target that is out of reach costs nothing.
+  await withStore(from, (source) =>
+    withStore(
+      to,
+      async (target) => {
+        for (const one of chosen) await moveOne(config, one, source, target);
+      },
+      { create: true },
+    ),
+  );
+  note(
+    options.to === "etcd"
+      ? "Keep [store] in the config, and restart the signer: a reload is not enough. Further signers can then join with a copy of this home."
+      : `Remove [store] from ${config.path}, and restart the signer: a reload is not enough. Take the other signers out of each bridge's --signer list.`,
+  );
+  if (chosen.length < config.validators.length) {
+    note("A signer uses one store for all its validators. Move the others too, or serve them from another home.");
+  }
+}
+
+async function moveOne({ home }: Config, { id, validator }: Identified, source: Store, target: Store): Promise<void> {
+  const witness = new Witness(home, id);
+  try {
+    const { state, moved } = await moveState(new Ledger(source, id), new Ledger(target, id), witness, operator());
+    const where = `${target.location}, at ${formatPosition(state.position)}`;
+    print(moved ? `Moved ${validator.name} to ${where}.` : `${validator.name} is already in ${where}.`);
+    if (state.halt) note(`${validator.name} is halted: ${state.halt.reason}. See "pawl resume --help".`);
+  } catch (error) {
+    if (!(error instanceof SetupError)) {
+      note(`${validator.name} may be unable to sign until its move is finished. Run this command again.`);
+    }
+    throw error;
+  } finally {
+    witness.close();
+  }
+}
