@@ -1,6 +1,6 @@
 // The life of a long-running verb: signals and systemd.
 import type { Log } from "../log.js";
-import { feedWatchdog, notify } from "../ops/systemd.js";
+import { feedWatchdog, notify, notifyReloading } from "../ops/systemd.js";
 
 export interface Service {
   reload(): Promise<void>;
@@ -15,9 +15,9 @@ export async function runService(start: () => Promise<Service>, log: Log): Promi
 
   process.on("SIGHUP", () => {
     turn = turn.then(async () => {
-      await notify("RELOADING=1", log);
+      await notifyReloading(log);
       await service?.reload();
-      await notify("READY=1", log);
+      await notify(log, "READY=1");
     });
   });
   for (const signal of ["SIGTERM", "SIGINT"]) {
@@ -28,7 +28,7 @@ export async function runService(start: () => Promise<Service>, log: Log): Promi
       stopping = true;
       turn = turn.then(async () => {
         log.info({ signal }, "stopping");
-        await Promise.all([notify("STOPPING=1", log), service?.stop()]);
+        await Promise.all([notify(log, "STOPPING=1"), service?.stop()]);
         log.info("stopped");
         process.exit(0);
       });
@@ -40,7 +40,7 @@ export async function runService(start: () => Promise<Service>, log: Log): Promi
     (started) => {
       service = started;
       feedWatchdog(log);
-      return notify("READY=1", log);
+      return notify(log, "READY=1");
     },
     () => {},
   );

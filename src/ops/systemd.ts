@@ -1,20 +1,25 @@
 // sd_notify. Node.js has no Unix datagram socket, so systemd-notify carries each message.
 import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { messageOf } from "../errors.js";
 import type { Log } from "../log.js";
 
-/** Does nothing unless systemd asked to be told. */
-export function notify(message: string, log: Log): Promise<void> {
-  if (!process.env.NOTIFY_SOCKET) return Promise.resolve();
-  return new Promise((resolve) => {
-    execFile("systemd-notify", [message], { timeout: 10_000 }, (error) => {
-      if (error) log.warn({ message, reason: error.message }, "cannot notify systemd");
-      resolve();
-    });
-  });
+/** Does nothing unless systemd asked to be told. It never rejects: signing goes on whether or not systemd hears. */
+export async function notify(log: Log, ...fields: string[]): Promise<void> {
+  if (!process.env.NOTIFY_SOCKET) return;
+  try {
+    await promisify(execFile)("systemd-notify", fields, { timeout: 10_000 });
+  } catch (error) {
+    log.warn({ fields, reason: messageOf(error) }, "cannot notify systemd");
+  }
 }
+
+/** The time tells a unit of Type=notify-reload that this reload is the one it asked for. */
+export const notifyReloading = (log: Log): Promise<void> =>
+  notify(log, "RELOADING=1", `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
 
 /** The pings come from the event loop, so they stop when it does. */
 export function feedWatchdog(log: Log): void {
   const limitMs = Number(process.env.WATCHDOG_USEC) / 1000;
-  if (limitMs > 0) setInterval(() => notify("WATCHDOG=1", log), limitMs / 3).unref();
+  if (limitMs > 0) setInterval(() => notify(log, "WATCHDOG=1"), Math.min(limitMs / 3, 60_000)).unref();
 }

@@ -1,8 +1,12 @@
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { describe, it } from "vitest";
 
+const goModule = new URL("../interop/vectors/", import.meta.url);
+const goMinor = Number(/^go 1\.(\d+)/m.exec(readFileSync(new URL("go.mod", goModule), "utf8"))[1]);
+
 const tools = {
-  go: "install Go 1.26 or later from https://go.dev/dl",
+  go: `install Go 1.${goMinor} or later from https://go.dev/dl`,
   cc: "apt-get install build-essential",
   strace: "apt-get install strace",
   "softhsm2-util": "apt-get install softhsm2",
@@ -13,13 +17,20 @@ const tools = {
   "systemd-analyze": "apt-get install systemd",
   "systemd-notify": "apt-get install systemd",
   script: "apt-get install bsdutils",
+  python3: "apt-get install python3",
+  git: "apt-get install git",
 };
 
-const isInstalled = (tool) => spawnSync("sh", ["-c", 'command -v "$0"', tool]).status === 0;
+function isUsable(tool: string) {
+  if (tool !== "go") return spawnSync("/bin/sh", ["-c", 'command -v "$0"', tool]).status === 0;
+  // Inside a module, an older Go that can fetch the release that it needs answers as that release.
+  const { stdout } = spawnSync("go", ["version"], { cwd: goModule, encoding: "utf8" });
+  return Number(/go1\.(\d+)/.exec(stdout ?? "")?.[1]) >= goMinor;
+}
 
 /** A suite that needs outside tools. Without them it is skipped by name, or fails under CI=true. */
 export function describeWith(needed: (keyof typeof tools)[], name: string, suite: () => void) {
-  const missing = needed.find((tool) => !isInstalled(tool));
+  const missing = needed.find((tool) => !isUsable(tool));
   if (!missing) return describe(name, suite);
   const reason = `"${name}" needs ${missing}: ${tools[missing]}`;
   return it(reason, (context) => {
