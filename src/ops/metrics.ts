@@ -4,6 +4,7 @@ import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
 import type { Status, ValidatorStatus } from "./status.js";
 
 const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
+const PHASES = ["key", "store", "total"];
 const BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1];
 
 type Sample = number | boolean | undefined;
@@ -60,7 +61,11 @@ export class Metrics {
       "certificate_expiry_timestamp_seconds",
       "When a certificate in use expires.",
       ["role", "name"],
-      (status) => status.certificates.map(({ role, name, expires }) => [[role, name], Date.parse(expires) / 1000]),
+      (status) =>
+        status.certificates
+          .map(({ role, name, expires }): [string[], number] => [[role, name], Date.parse(expires) / 1000])
+          // Of two with one name, as while a CA is being replaced, the last one set is the first to expire.
+          .sort(([, a], [, b]) => b - a),
     );
     this.#define("reload_ok", "0 if the latest reload was refused.", [], (status) => [[[], !status.reload_problem]]);
     this.#define("resident_memory_bytes", "The daemon's resident memory.", [], () => [[[], process.memoryUsage.rss()]]);
@@ -71,6 +76,7 @@ export class Metrics {
   }
 
   observe(validator: string, { outcome, keyMs, storeMs, totalMs }: Report): void {
+    this.#admit(validator);
     this.#requests.inc({ validator, outcome: labelOf(outcome) });
     if (outcome.kind !== "signed") return;
     this.#latency.observe({ validator, phase: "key" }, keyMs / 1000);
@@ -79,13 +85,25 @@ export class Metrics {
   }
 
   render(status: Status): Promise<string> {
-    for (const { name: validator } of status.validators.filter(({ name }) => !this.#known.has(name))) {
-      this.#known.add(validator);
-      // A series that starts at 1 shows no increase, and the first conflict would raise no alert.
-      for (const outcome of OUTCOMES) this.#requests.inc({ validator, outcome }, 0);
-    }
+    const names = new Set(status.validators.map(({ name }) => name));
+    for (const name of names) this.#admit(name);
+    for (const name of this.#known) if (!names.has(name)) this.#forget(name);
     for (const fill of this.#fillers) fill(status);
     return this.#registry.metrics();
+  }
+
+  /** A series that starts at 1 shows no increase, and the first conflict would raise no alert. */
+  #admit(validator: string): void {
+    if (this.#known.has(validator)) return;
+    this.#known.add(validator);
+    for (const outcome of OUTCOMES) this.#requests.inc({ validator, outcome }, 0);
+    for (const phase of PHASES) this.#latency.zero({ validator, phase });
+  }
+
+  #forget(validator: string): void {
+    this.#known.delete(validator);
+    for (const outcome of OUTCOMES) this.#requests.remove({ validator, outcome });
+    for (const phase of PHASES) this.#latency.remove({ validator, phase });
   }
 
   #one(name: string, help: string, sample: (validator: ValidatorStatus) => Sample): void {
@@ -111,8 +129,11 @@ export class Metrics {
     const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
     this.#fillers.push((status) => {
       metric.reset();
-      for (const [values, sample] of samples(status))
-        if (sample !== undefined) metric.labels(...values).inc(Number(sample));
+      for (const [values, sample] of samples(status)) {
+        if (sample === undefined) continue;
+        if (metric instanceof Gauge) metric.labels(...values).set(Number(sample));
+        else metric.labels(...values).inc(Number(sample));
+      }
     });
   }
 }

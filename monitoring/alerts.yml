@@ -1,0 +1,122 @@
+groups:
+  - name: pawl
+    rules:
+      - alert: PawlDown
+        expr: up{job="pawl"} == 0 or absent(up{job="pawl"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The signer does not answer
+          description: Run "systemctl status pawl", then "pawl doctor".
+
+      - alert: PawlHalted
+        expr: pawl_halted == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} is halted"
+          description: Another signer may hold its key. Read the reason in "pawl status" before you resume it.
+
+      # The second half catches a conflict that came before the first scrape.
+      - alert: PawlConflict
+        expr: |-
+          increase(pawl_requests_total{outcome="conflict"}[10m]) > 0
+          or (pawl_requests_total{outcome="conflict"} > 0 unless pawl_requests_total{outcome="conflict"} offset 10m)
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} was asked to double-sign"
+          description: Pawl refused. "pawl audit list" shows who asked.
+
+      # The second half catches a validator that has not signed since its state was made.
+      - alert: PawlNotSigning
+        expr: |-
+          pawl_last_signature_age_seconds > 60
+          or (pawl_store_up == 1 unless pawl_last_signature_age_seconds)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} is not signing"
+          description: Run "pawl status", and check that the node is in sync and the chain is moving.
+
+      - alert: PawlKeyDown
+        expr: pawl_key_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The key of {{ $labels.validator }} cannot sign
+          description: Check the HSM. "pawl status" has its error.
+
+      - alert: PawlStoreDown
+        expr: pawl_store_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The sign state of {{ $labels.validator }} cannot be read
+          description: Check the disk or etcd. "pawl status" has the error.
+
+      - alert: PawlMissingBlocks
+        expr: sum without (reason) (increase(pawl_blocks_missed_total[5m])) > 5
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} is missing blocks"
+          description: The reason label of pawl_blocks_missed_total says where they were lost.
+
+      - alert: PawlRefusing
+        expr: increase(pawl_requests_total{outcome=~"invalid|forbidden|unavailable"}[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.validator }} refuses requests as {{ $labels.outcome }}"
+          description: The log has the caller and the reason.
+
+      - alert: PawlNodeDisconnected
+        expr: pawl_node_connected == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.validator }} has no connection to {{ $labels.node }}"
+          description: '"pawl status" has the reason.'
+
+      - alert: PawlClientDisconnected
+        expr: pawl_client_connected == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.client }} has no connection to {{ $labels.validator }}"
+          description: Check that node or bridge, and its certificate.
+
+      - alert: PawlWatchDown
+        expr: pawl_watch_up == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The chain watch of {{ $labels.validator }} is blind
+          description: A second signer or missed blocks would go unseen. Check the RPC.
+
+      - alert: PawlSlow
+        expr: histogram_quantile(0.99, rate(pawl_sign_duration_seconds_bucket{phase="total"}[5m])) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.validator }} signs slowly"
+          description: Compare the key and store phases on the dashboard.
+
+      - alert: PawlReloadRefused
+        expr: pawl_reload_ok == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The last reload was refused
+          description: The old config is in force, and a restart may fail. "pawl status" has the reason.
+
+      - alert: PawlCertificateExpiring
+        expr: pawl_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.role }} certificate {{ $labels.name }} expires within 30 days
+          description: See "pawl cert issue --help".
+
+      - alert: PawlCertificateExpiringNow
+        expr: pawl_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+        labels: { severity: critical }
+        annotations:
+          summary: The {{ $labels.role }} certificate {{ $labels.name }} expires within 7 days
+          description: See "pawl cert issue --help".
