@@ -1,4 +1,5 @@
 // Gets a transaction answered by whichever member of an etcd cluster can, by a deadline.
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Metadata, type ServiceError, status } from "@grpc/grpc-js";
 import type { EtcdConfig } from "../config/config.js";
@@ -81,6 +82,7 @@ export class Members {
     const start = performance.now();
     const faults = new Map<Connection, unknown>();
     const abandon = new AbortController();
+    setMaxListeners(0, abandon.signal);
     const options = { metadata: this.#metadata, signal: abandon.signal };
     let [asked, unanswered, done] = [0, 0, false];
     let timer: NodeJS.Timeout | undefined;
