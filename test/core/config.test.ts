@@ -23,14 +23,20 @@ describe("a bad config names the file, the key and the fix", () => {
     [validator(), 'validator[1].key names no key: "main"'],
     [`${KEY}module = "m.so"`, "key.main is neither a key file nor a key on a token"],
     [KEY + validator() + validator(), 'the name "c" appears twice'],
-    [KEY + validator('clients = ["n"]') + validator('name = "b"\nclients = ["n"]'), 'the client "n" of chain "c" appears twice'],
-    [KEY + validator('nodes = ["tcp://a:1"]') + validator('name = "b"\nnodes = ["tcp://A:1"]'), "the node a:1 appears twice"],
+    [
+      KEY + validator('clients = ["n"]') + validator('name = "b"\nclients = ["n"]'),
+      'the client "n" of chain "c" appears twice',
+    ],
+    [
+      KEY + validator('nodes = ["tcp://a:1"]') + validator('name = "b"\nnodes = ["tcp://A:1"]'),
+      "the node a:1 appears twice",
+    ],
     ['[store]\netcd = ["http://10.0.0.5:2379"]', "store.etcd[1] must be https://, unless it is on loopback"],
     ['[store]\netcd = ["http://127.0.0.1.example.com:2379"]', "must be https://"],
     ['[store]\netcd = ["https://10.0.0.5:2379"]', "without store.ca, store.cert and store.key"],
     ['[grpc]\nlisten = "127.0.0.1:70000"', "grpc.listen is not an address"],
     ["[grpc]\nlisten = hunter2", "line 2, column 10"],
-  ])("%#: %s", (text, cause) => {
+  ])("case %#", (text, cause) => {
     const error = (() => {
       try {
         return parseConfig(text, "/home");
@@ -55,7 +61,9 @@ describe("a config as people save it", () => {
   ])("reads the same %s", (_, content) => {
     const home = tempDir();
     writeFileSync(join(home, "pawl.toml"), content);
-    expect(loadConfig(home).validators).toMatchObject([{ name: "größe", stop_height: 2n ** 63n - 1n, key: { file: join(home, "keys/main.json") } }]);
+    expect(loadConfig(home).validators).toMatchObject([
+      { name: "größe", stop_height: 2n ** 63n - 1n, key: { file: join(home, "keys/main.json") } },
+    ]);
   });
 
   it.each([
@@ -64,7 +72,9 @@ describe("a config as people save it", () => {
   ])("names an unreadable one: %#", (content, cause) => {
     const home = tempDir();
     writeFileSync(join(home, "pawl.toml"), content);
-    expect(() => loadConfig(home)).toThrow(expect.toSatisfy(({ message, hint }) => `${message} ${hint}`.includes(cause)));
+    expect(() => loadConfig(home)).toThrow(
+      expect.toSatisfy(({ message, hint }) => `${message} ${hint}`.includes(cause)),
+    );
   });
 });
 
@@ -73,18 +83,23 @@ describe("docs/configuration.md", () => {
 
   /** Each key, with its default as the page writes it. */
   function keysOf(schema, path = [], fallback?) {
-    if (schema instanceof z.ZodDefault) return keysOf(schema.removeDefault(), path, JSON.stringify(schema._def.defaultValue()));
+    if (schema instanceof z.ZodDefault)
+      return keysOf(schema.removeDefault(), path, JSON.stringify(schema._def.defaultValue()));
     if (schema instanceof z.ZodOptional) return keysOf(schema.unwrap(), path);
     if (schema instanceof z.ZodRecord) return keysOf(schema.valueSchema, [...path, "NAME"]);
     if (schema instanceof z.ZodArray && schema.element instanceof z.ZodObject) return keysOf(schema.element, path);
-    if (schema instanceof z.ZodObject) return Object.entries(schema.shape).flatMap(([name, child]) => keysOf(child, [...path, name]));
+    if (schema instanceof z.ZodObject)
+      return Object.entries(schema.shape).flatMap(([name, child]) => keysOf(child, [...path, name]));
     return [[path.join("."), fallback]];
   }
 
   it("lists exactly the schema's keys and defaults", () => {
     const documented = page.split(/^## /m).flatMap((section) => {
       const table = /^`\[+([\w.]+)\]+`/.exec(section)?.[1];
-      return [...section.matchAll(/^\| `(\w+)` \| (?:`([^`]+)` \|)?/gm)].map(([, key, fallback]) => [`${table}.${key}`, fallback]);
+      return [...section.matchAll(/^\| `(\w+)` \| (?:`([^`]+)` \|)?/gm)].map(([, key, fallback]) => [
+        `${table}.${key}`,
+        fallback,
+      ]);
     });
     expect(documented.sort()).toEqual(keysOf(configSchema("/")).sort());
   });

@@ -7,7 +7,11 @@ import { makeHome } from "../support/pawl.js";
 import { until } from "../support/process.js";
 import { socketNode } from "../support/socket-node.js";
 
-const list = async (home, ...filters) => (await home.ok("audit", "list", ...filters)).split("\n").filter(Boolean).map((line) => JSON.parse(line));
+const list = async (home, ...filters) =>
+  (await home.ok("audit", "list", ...filters))
+    .split("\n")
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
 
 async function usedHome() {
   const home = await makeHome();
@@ -44,7 +48,9 @@ describe("the audit trail", () => {
     expect(await seqs("--from-height", "2", "--to-height", "5")).toEqual([5]);
     expect(await seqs("--until", "2020-01-01")).toEqual([]);
     expect(await seqs("--since", "2020-01-01")).toHaveLength(6);
-    expect(await home.json("audit", "verify", "--head", head.hash)).toMatchObject([{ ok: true, entries: 6, signatures: 3 }]);
+    expect(await home.json("audit", "verify", "--head", head.hash)).toMatchObject([
+      { ok: true, entries: 6, signatures: 3 },
+    ]);
   });
 
   it("exposes a changed, a removed and a forged entry", async () => {
@@ -57,7 +63,10 @@ describe("the audit trail", () => {
       db.prepare("UPDATE state SET entry = ?").run(text);
     };
     for (const [tamper, fault] of [
-      [(db) => db.exec("UPDATE audit SET entry = replace(entry, 'grpc:client', 'grpc:other')"), "entry 3 does not link to entry 2"],
+      [
+        (db) => db.exec("UPDATE audit SET entry = replace(entry, 'grpc:client', 'grpc:other')"),
+        "entry 3 does not link to entry 2",
+      ],
       [(db) => db.exec("DELETE FROM audit WHERE entry LIKE '%conflict%'"), "entry 5 follows entry 3"],
       [(db) => db.exec(`DELETE FROM audit WHERE entry LIKE '{"seq":6%'`), "does not end in the state"],
       [rewriteLast({ signature: Buffer.alloc(64).toString("base64") }), "entry 6 has a signature that does not verify"],
@@ -65,7 +74,10 @@ describe("the audit trail", () => {
     ]) {
       writeFileSync(home.path("state.db"), original);
       withDatabase(home, tamper);
-      expect(await home.run("audit", "verify", "--head", head.hash)).toMatchObject({ code: 1, stdout: expect.stringContaining(fault) });
+      expect(await home.run("audit", "verify", "--head", head.hash)).toMatchObject({
+        code: 1,
+        stdout: expect.stringContaining(fault),
+      });
     }
   });
 
@@ -75,7 +87,8 @@ describe("the audit trail", () => {
     home.edit((config) => Object.assign(config, { audit: { keep: 1000 } }));
     await home.start();
     const peer = await node.accept();
-    for (let height = 1; height <= 1500; height++) expect((await peer.sign(prevote(height))).signature).toHaveLength(64);
+    for (let height = 1; height <= 1500; height++)
+      expect((await peer.sign(prevote(height))).signature).toHaveLength(64);
     await until("pruning", async () => (await home.json("audit", "verify"))[0].first > 400);
     expect(await home.json("audit", "verify")).toMatchObject([{ ok: true, head: { seq: 1501 } }]);
     expect((await list(home)).length).toBeGreaterThanOrEqual(1000);

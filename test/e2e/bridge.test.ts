@@ -1,5 +1,5 @@
-import { cpSync } from "node:fs";
 import { once } from "node:events";
+import { cpSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { A, B, CHAIN, prevote } from "../support/messages.js";
@@ -12,7 +12,10 @@ async function road(target) {
   const [port, sockets] = [await freePort(), []];
   const server = createServer((near) => {
     const far = connect(target.split(":")[1], "127.0.0.1");
-    sockets.push(near.on("error", () => {}), far.on("error", () => {}));
+    sockets.push(
+      near.on("error", () => {}),
+      far.on("error", () => {}),
+    );
     near.pipe(far).pipe(near);
   });
   await once(server.listen(port, "127.0.0.1"), "listening");
@@ -22,7 +25,14 @@ async function road(target) {
 
 async function bridgeTo(tls, ...signers) {
   const node = await socketNode("unix");
-  const bridge = await startService(["bridge", "--node", node.url, ...signers.flatMap((signer) => ["--signer", signer]), "--tls", tls]);
+  const bridge = await startService([
+    "bridge",
+    "--node",
+    node.url,
+    ...signers.flatMap((signer) => ["--signer", signer]),
+    "--tls",
+    tls,
+  ]);
   return { node, bridge, peer: await node.accept() };
 }
 
@@ -31,7 +41,11 @@ describe("the bridge", () => {
     const home = await makeHome();
     await home.start();
     const roads = [await road(home.config.grpc.listen), await road(home.config.grpc.listen)];
-    const { peer, node, bridge } = await bridgeTo(home.path("tls"), `127.0.0.1:${await freePort()}`, ...roads.map(({ address }) => address));
+    const { peer, node, bridge } = await bridgeTo(
+      home.path("tls"),
+      `127.0.0.1:${await freePort()}`,
+      ...roads.map(({ address }) => address),
+    );
     expect((await peer.sign(prevote(1))).signature).toHaveLength(64);
     const { signer } = await bridge.logged("using this signer");
     roads.find(({ address }) => address === signer).freeze();
@@ -52,7 +66,9 @@ describe("the bridge", () => {
     expect((await peer.sign(prevote(1, A))).signature).toHaveLength(64);
     await copy.start();
     await first.stop("SIGKILL");
-    expect((await peer.sign(prevote(1, B))).description).toMatch(/^unavailable: this signer does not share its sign state/);
+    expect((await peer.sign(prevote(1, B))).description).toMatch(
+      /^unavailable: this signer does not share its sign state/,
+    );
     expect((await copy.json("state", "show"))[0].height).toBe("0");
   });
 
@@ -79,7 +95,15 @@ describe("the bridge", () => {
   });
 
   it("names a missing certificate", async () => {
-    const result = await pawl(["bridge", "--node", `unix://${tempDir()}/n.sock`, "--signer", `127.0.0.1:${await freePort()}`, "--tls", tempDir()]);
+    const result = await pawl([
+      "bridge",
+      "--node",
+      `unix://${tempDir()}/n.sock`,
+      "--signer",
+      `127.0.0.1:${await freePort()}`,
+      "--tls",
+      tempDir(),
+    ]);
     expect(result).toMatchObject({ code: 78, stderr: expect.stringMatching(/ca\.crt does not exist/) });
   });
 });

@@ -9,20 +9,34 @@ import { describeWith } from "../support/tools.js";
 describe("init", () => {
   it("makes a private home, prints what the node needs, and overwrites nothing", async () => {
     const home = new Home(join(tempDir(), "a b", "home"));
-    const { stdout } = await pawl(["init", "--chain", CHAIN, "--plaintext"], { env: { ...process.env, PAWL_HOME: home.dir } });
+    const { stdout } = await pawl(["init", "--chain", CHAIN, "--plaintext"], {
+      env: { ...process.env, PAWL_HOME: home.dir },
+    });
     expect(stdout).toContain(home.key().pubKey.value);
     expect(stdout).toContain('laddr = "grpc://127.0.0.1:26659"');
     const files = readdirSync(home.dir, { recursive: true }).sort();
-    expect(files).toEqual(expect.arrayContaining(["pawl.toml", "state.db", ...["ca.crt", "server.crt", "server.key", "client.crt", "client.key"].map((file) => `tls/${file}`)]));
+    expect(files).toEqual(
+      expect.arrayContaining([
+        "pawl.toml",
+        "state.db",
+        ...["ca.crt", "server.crt", "server.key", "client.crt", "client.key"].map((file) => `tls/${file}`),
+      ]),
+    );
     expect(["", ...files].filter((file) => statSync(home.path(file)).mode & 0o077)).toEqual([]);
 
     const key = readFileSync(home.path("keys/main.json"));
-    expect(await home.run("init", "--chain", "other", "--plaintext")).toMatchObject({ code: 1, stderr: expect.stringContaining("already exists") });
+    expect(await home.run("init", "--chain", "other", "--plaintext")).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("already exists"),
+    });
     expect(readFileSync(home.path("keys/main.json"))).toEqual(key);
   });
 
   it("opens no port for --node alone, and names the --grpc host in the server's certificate", async () => {
-    expect(Object.keys((await makeHome({ nodes: ["unix:///nowhere/pawl.sock"] })).config)).toEqual(["key", "validator"]);
+    expect(Object.keys((await makeHome({ nodes: ["unix:///nowhere/pawl.sock"] })).config)).toEqual([
+      "key",
+      "validator",
+    ]);
     const home = await makeHome({ grpc: false, args: ["--grpc", "signer.example:26659"] });
     expect((await home.json("cert", "list")).find(({ role }) => role === "server").hosts).toContain("signer.example");
   });
@@ -38,7 +52,10 @@ describe("init", () => {
     [["--plaintext", "--chain", "x".repeat(51)], /50 bytes/],
   ])("writes nothing for %j", async (args, cause) => {
     const home = new Home(join(tempDir(), "home"));
-    expect(await home.run("init", "--chain", CHAIN, ...args)).toMatchObject({ code: 2, stderr: expect.stringMatching(cause) });
+    expect(await home.run("init", "--chain", CHAIN, ...args)).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(cause),
+    });
     expect(existsSync(home.dir)).toBe(false);
   });
 });
@@ -62,12 +79,18 @@ describe("cert", () => {
 });
 
 describe("help", () => {
-  const verbsIn = (help) => [...(help.split("Commands:")[1] ?? "").split("Examples:")[0].matchAll(/^ {2}([a-z]+)/gm)].map(([, name]) => name).filter((name) => name !== "help");
+  const verbsIn = (help) =>
+    [...(help.split("Commands:")[1] ?? "").split("Examples:")[0].matchAll(/^ {2}([a-z]+)/gm)]
+      .map(([, name]) => name)
+      .filter((name) => name !== "help");
 
   it("has examples for every verb", async () => {
     const visit = async (path) => {
       const { code, stdout } = await pawl([...path, "--help"]);
-      expect({ path, code, stdout }).toMatchObject({ code: 0, stdout: expect.stringMatching(/Examples:\n {2}.*pawl /) });
+      expect({ path, code, stdout }).toMatchObject({
+        code: 0,
+        stdout: expect.stringMatching(/Examples:\n {2}.*pawl /),
+      });
       let visited = 1;
       for (const name of verbsIn(stdout)) visited += await visit([...path, name]);
       return visited;
@@ -81,7 +104,10 @@ describe("help", () => {
 
   it("takes --home before the verb, and says where it looked for a config", async () => {
     const dir = tempDir();
-    expect(await pawl(["--home", dir, "state", "show"])).toMatchObject({ code: 78, stderr: expect.stringContaining(`${dir}/pawl.toml`) });
+    expect(await pawl(["--home", dir, "state", "show"])).toMatchObject({
+      code: 78,
+      stderr: expect.stringContaining(`${dir}/pawl.toml`),
+    });
   });
 });
 
@@ -95,6 +121,8 @@ describeWith(["script"], "on a terminal", () => {
     await until("the signature's line", () => terminal.stdout.includes("signed validator"));
     terminal.child.stdin.write("\x03");
     expect(await terminal.exited).toBe(0);
-    expect(terminal.stdout).toMatch(/^\d\d:\d\d:\d\d\.\d{3} INFO {2}signed validator=test-1 chain=test-1 caller=grpc:client type=prevote height=3 /m);
+    expect(terminal.stdout).toMatch(
+      /^\d\d:\d\d:\d\d\.\d{3} INFO {2}signed validator=test-1 chain=test-1 caller=grpc:client type=prevote height=3 /m,
+    );
   });
 });

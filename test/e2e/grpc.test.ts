@@ -21,7 +21,11 @@ function rawVote(address, security, vote) {
   onTestFinished(() => client.close());
   const { path, requestSerialize, responseDeserialize } = PrivValidatorAPIService.signVote;
   const request = { vote, chainId: CHAIN, skipExtensionSigning: false };
-  return new Promise((resolve) => client.makeUnaryRequest(path, requestSerialize, responseDeserialize, request, (error, reply) => resolve(error ?? reply)));
+  return new Promise((resolve) =>
+    client.makeUnaryRequest(path, requestSerialize, responseDeserialize, request, (error, reply) =>
+      resolve(error ?? reply),
+    ),
+  );
 }
 
 describe("gRPC", () => {
@@ -35,11 +39,22 @@ describe("gRPC", () => {
     expect(isSignatureOf(publicKey, vote, signed)).toBe(true);
     expect(verifies(publicKey, voteExtensionSignBytes(CHAIN, vote), signed.extensionSignature)).toBe(true);
     await client.signVote(CHAIN, precommit(7));
-    await expect(client.signVote(CHAIN, precommit(7, NIL))).rejects.toThrow(/^conflict: 7\/0\/precommit is signed for AAAA.*, not for nil$/);
+    await expect(client.signVote(CHAIN, precommit(7, NIL))).rejects.toThrow(
+      /^conflict: 7\/0\/precommit is signed for AAAA.*, not for nil$/,
+    );
 
     expect(await daemon.stop()).toBe(0);
     expect(daemon.logs().filter(({ type }) => type)).toMatchObject([
-      { level: "info", msg: "signed", chain: CHAIN, caller: "grpc:client", type: "proposal", height: "7", round: 0, block: "AA".repeat(32) },
+      {
+        level: "info",
+        msg: "signed",
+        chain: CHAIN,
+        caller: "grpc:client",
+        type: "proposal",
+        height: "7",
+        round: 0,
+        block: "AA".repeat(32),
+      },
       { level: "info", msg: "signed", type: "precommit" },
       { level: "info", msg: "repeated" },
       { level: "error", msg: "refused", code: "conflict", block: "nil" },
@@ -50,7 +65,12 @@ describe("gRPC", () => {
     const home = await makeHome();
     const [daemon, client] = [await home.start(), home.client()];
     await client.getPubKey(CHAIN);
-    const calls = Array.from({ length: 100 }, (_, index) => client.signVote(CHAIN, prevote(index + 1)).then(() => index + 1, () => 0));
+    const calls = Array.from({ length: 100 }, (_, index) =>
+      client.signVote(CHAIN, prevote(index + 1)).then(
+        () => index + 1,
+        () => 0,
+      ),
+    );
     await calls[0];
     expect(await daemon.stop()).toBe(0);
     expect((await home.json("state", "show"))[0].height).toBe(`${Math.max(...(await Promise.all(calls)))}`);
@@ -61,12 +81,18 @@ describe("gRPC", () => {
     await home.start();
     const ask = (vote) => rawVote(byName(home), securityOf(home.tls()), vote);
     await ask(prevote(10));
-    expect(await ask(prevote(10, B))).toMatchObject({ code: status.FAILED_PRECONDITION, details: expect.stringMatching(/^conflict: /) });
+    expect(await ask(prevote(10, B))).toMatchObject({
+      code: status.FAILED_PRECONDITION,
+      details: expect.stringMatching(/^conflict: /),
+    });
     expect(await ask(prevote(9))).toMatchObject({
       code: status.FAILED_PRECONDITION,
       details: "stale: 9/0/prevote is not above the last position, 10/0/prevote",
     });
-    expect(await ask(undefined)).toMatchObject({ code: status.INVALID_ARGUMENT, details: "invalid: the request has no vote" });
+    expect(await ask(undefined)).toMatchObject({
+      code: status.INVALID_ARGUMENT,
+      details: "invalid: the request has no vote",
+    });
   });
 
   it("picks the validator by certificate and chain", async () => {
@@ -79,14 +105,19 @@ describe("gRPC", () => {
     expect(isSignatureOf(home.key().publicKey, prevote(5, A), await one.signVote(CHAIN, prevote(5, A)))).toBe(true);
     expect(isSignatureOf(second.publicKey, prevote(5, B), await two.signVote(CHAIN, prevote(5, B)))).toBe(true);
     expect(isSignatureOf(other.publicKey, prevote(1), await one.signVote("other-1", prevote(1)), "other-1")).toBe(true);
-    await expect(two.signVote("other-1", prevote(2))).rejects.toThrow('forbidden: no validator of chain "other-1" lists "second"');
+    await expect(two.signVote("other-1", prevote(2))).rejects.toThrow(
+      'forbidden: no validator of chain "other-1" lists "second"',
+    );
   });
 
   it("signs for nobody without a verified, listed certificate on TLS 1.3", async () => {
     const [home, stranger] = [await makeHome(), await makeHome()];
     await home.ok("cert", "issue", "unlisted");
     const authority = { cert: `${pem(home.path("tls/ca.crt"))}`, key: `${pem(home.path("tls/ca.key"))}` };
-    writeFileSync(home.path("expired.crt"), await certify(authority, { name: "client", days: -0.5 }, `${pem(home.tls().key)}`));
+    writeFileSync(
+      home.path("expired.crt"),
+      await certify(authority, { name: "client", days: -0.5 }, `${pem(home.tls().key)}`),
+    );
     const daemon = await home.start();
     const { ca } = home.tls();
 
@@ -99,9 +130,18 @@ describe("gRPC", () => {
     ]) {
       expect((await rawVote(byName(home), security, prevote(1))).code).toBe(status.UNAVAILABLE);
     }
-    expect((await rawVote(byName(home), securityOf(home.tls("unlisted")), prevote(1))).code).toBe(status.PERMISSION_DENIED);
+    expect((await rawVote(byName(home), securityOf(home.tls("unlisted")), prevote(1))).code).toBe(
+      status.PERMISSION_DENIED,
+    );
     const [host, port] = home.config.grpc.listen.split(":");
-    const old = connectTls({ host, port, ca: pem(ca), cert: pem(home.tls().cert), key: pem(home.tls().key), maxVersion: "TLSv1.2" });
+    const old = connectTls({
+      host,
+      port,
+      ca: pem(ca),
+      cert: pem(home.tls().cert),
+      key: pem(home.tls().key),
+      maxVersion: "TLSv1.2",
+    });
     await expect(once(old, "secureConnect")).rejects.toThrow(/protocol version/);
 
     await until("the reason in the log", () => daemon.stderr.includes("CERT_HAS_EXPIRED"));
@@ -121,8 +161,13 @@ describe("gRPC", () => {
     await home.start();
     const health = new (makeGenericClientConstructor(healthService, "Health"))(byName(home), securityOf(home.tls()));
     onTestFinished(() => health.close());
-    const check = (service) => new Promise((resolve) => health.Check({ service }, (error, reply) => resolve(error?.code ?? reply.status)));
-    expect(await Promise.all(["", "tendermint.privval.PrivValidatorAPI", "nothing"].map(check))).toEqual(["SERVING", "SERVING", status.NOT_FOUND]);
+    const check = (service) =>
+      new Promise((resolve) => health.Check({ service }, (error, reply) => resolve(error?.code ?? reply.status)));
+    expect(await Promise.all(["", "tendermint.privval.PrivValidatorAPI", "nothing"].map(check))).toEqual([
+      "SERVING",
+      "SERVING",
+      status.NOT_FOUND,
+    ]);
   });
 
   it.runIf(process.platform === "linux")("lets go of probes that drop, and of strangers that stay silent", async () => {
@@ -131,7 +176,9 @@ describe("gRPC", () => {
     const descriptors = () => readdirSync(`/proc/${daemon.child.pid}/fd`).length;
     const before = descriptors();
     const [host, port] = home.config.grpc.listen.split(":");
-    const silent = connect(port, host).on("error", () => {}).resume();
+    const silent = connect(port, host)
+      .on("error", () => {})
+      .resume();
     const silentDropped = once(silent, "close");
     for (let batch = 0; batch < 40; batch++) {
       const probes = Array.from({ length: 50 }, () => connect(port, host));
@@ -147,7 +194,10 @@ describe("gRPC", () => {
     const home = await makeHome();
     const daemon = await home.start();
     const chain = `x\n{"level":"info","msg":"forged"}\x1b[2J\u009b\u202e${"y".repeat(100_000)}`;
-    const { reason } = await home.client().signVote(chain, prevote(1)).catch((error) => error);
+    const { reason } = await home
+      .client()
+      .signVote(chain, prevote(1))
+      .catch((error) => error);
     expect((await daemon.logged("refused")).reason).toBe(reason);
     expect(reason).toMatch(/^[ -~]{50,300}$/);
     expect(daemon.logs("forged")).toEqual([]);

@@ -25,7 +25,9 @@ describe("SIGHUP", () => {
     const second = await home.addValidator("second", { chain_id: "second-1", nodes: [moving.url] });
     await reload();
     const secondPeer = await moving.accept();
-    expect(isSignatureOf(second.publicKey, prevote(1), await secondPeer.sign(prevote(1), "second-1"), "second-1")).toBe(true);
+    expect(isSignatureOf(second.publicKey, prevote(1), await secondPeer.sign(prevote(1), "second-1"), "second-1")).toBe(
+      true,
+    );
 
     set(home, { stop_height: 1 }, 1);
     await home.ok("cert", "issue", "server", "--renew", "--days", "20");
@@ -33,7 +35,9 @@ describe("SIGHUP", () => {
     home.edit((config) => Object.assign(config, { metrics: { listen } }));
     await reload();
     expect((await secondPeer.sign(prevote(2), "second-1")).refused).toBe("forbidden");
-    expect(await daemon.logged('a certificate expires soon; see "pawl cert issue --help"')).toMatchObject({ role: "server" });
+    expect(await daemon.logged('a certificate expires soon; see "pawl cert issue --help"')).toMatchObject({
+      role: "server",
+    });
     expect((await fetch(`http://${listen}/readyz`)).status).toBe(200);
 
     home.edit((config) => {
@@ -57,8 +61,18 @@ describe("SIGHUP", () => {
     writeFileSync(home.path("bundle.crt"), ownCa + readFileSync(other.path("tls/ca.crt"), "utf8"));
     home.edit((config) => Object.assign(config.grpc, { client_ca: "bundle.crt" }));
     const daemon = await home.start();
-    const clients = [home.tls(), home.tls("removed"), home.tls("revoked"), { ...other.tls(), ca: home.tls().ca }].map((files) => home.client(files));
-    const served = () => Promise.all(clients.map((client) => client.signVote(CHAIN, prevote(1)).then(() => true, () => false)));
+    const clients = [home.tls(), home.tls("removed"), home.tls("revoked"), { ...other.tls(), ca: home.tls().ca }].map(
+      (files) => home.client(files),
+    );
+    const served = () =>
+      Promise.all(
+        clients.map((client) =>
+          client.signVote(CHAIN, prevote(1)).then(
+            () => true,
+            () => false,
+          ),
+        ),
+      );
     expect(await served()).toEqual([true, true, true, true]);
 
     const { serial } = (await home.json("cert", "list")).find(({ name }) => name === "revoked");
@@ -73,7 +87,10 @@ describe("SIGHUP", () => {
   it("changes nothing for a bad config, certificate, key or state", async () => {
     const home = await makeHome();
     const daemon = await home.start();
-    const saved = ["pawl.toml", "tls/server.crt", "tls/ca.crt"].map((file) => [home.path(file), readFileSync(home.path(file))]);
+    const saved = ["pawl.toml", "tls/server.crt", "tls/ca.crt"].map((file) => [
+      home.path(file),
+      readFileSync(home.path(file)),
+    ]);
     const add = (table) => home.edit((config) => config.validator.push({ key: "main", ...table }));
     const faults = [
       [() => writeFileSync(home.path("pawl.toml"), "[grpc"), "line 1"],
@@ -82,8 +99,14 @@ describe("SIGHUP", () => {
       [() => add({ chain_id: "stateless-1" }), "has no sign state"],
       [() => add({ chain_id: CHAIN, name: "twin" }), "one key on one chain"],
       [() => home.edit((config) => Object.assign(config.key.main, { file: "gone.json" })), "does not exist"],
-      [() => home.edit((config) => Object.assign(config, { metrics: { listen: config.grpc.listen } })), "cannot listen"],
-      [() => home.edit((config) => Object.assign(config, { store: { etcd: ["http://127.0.0.1:1"] } })), "takes a restart"],
+      [
+        () => home.edit((config) => Object.assign(config, { metrics: { listen: config.grpc.listen } })),
+        "cannot listen",
+      ],
+      [
+        () => home.edit((config) => Object.assign(config, { store: { etcd: ["http://127.0.0.1:1"] } })),
+        "takes a restart",
+      ],
     ];
     for (const [index, [breakIt, cause]] of faults.entries()) {
       set(home, { stop_height: 1 });

@@ -2,19 +2,34 @@ import { BinaryWriter } from "@bufbuild/protobuf/wire";
 import { describe, expect, it } from "vitest";
 import { Proposal } from "../../src/gen/tendermint/types/types.js";
 import { voteExtensionSignBytes } from "../../src/index.js";
-import { A, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, requestFor, verifies } from "../support/messages.js";
+import {
+  A,
+  CHAIN,
+  isSignatureOf,
+  NIL,
+  precommit,
+  prevote,
+  proposal,
+  requestFor,
+  verifies,
+} from "../support/messages.js";
 import { makeHome, outcomeOf, startService } from "../support/pawl.js";
 import { encode, framed, socketNode } from "../support/socket-node.js";
 
 const PING = { $case: "pingRequest", value: {} };
-const field = (number, ...parts) => new BinaryWriter().uint32((number << 3) | 2).bytes(Buffer.concat(parts)).finish();
+const field = (number, ...parts) =>
+  new BinaryWriter()
+    .uint32((number << 3) | 2)
+    .bytes(Buffer.concat(parts))
+    .finish();
 
 async function connected(route) {
   const node = await socketNode(route === "unix" ? "unix" : "tcp");
   const home = await makeHome({ nodes: route === "bridge" ? [] : [node.url] });
   home.edit((config) => Object.assign(config.validator[0], { allow_sign_bytes: true }));
   const daemon = await home.start();
-  if (route === "bridge") await startService(["bridge", "--node", node.url, "--signer", home.config.grpc.listen, "--tls", home.path("tls")]);
+  if (route === "bridge")
+    await startService(["bridge", "--node", node.url, "--signer", home.config.grpc.listen, "--tls", home.path("tls")]);
   return { node, home, daemon, peer: await node.accept(), ...home.key() };
 }
 
@@ -34,7 +49,10 @@ describe.each(["tcp", "unix", "bridge"])("over %s", (route) => {
 
     expect((await peer.sign(prevote(3, NIL))).refused).toBe("conflict");
     expect((await peer.sign(proposal(3))).refused).toBe("stale");
-    expect(await peer.sign(prevote(4), "other-1")).toMatchObject({ refused: "forbidden", description: expect.stringContaining("other-1") });
+    expect(await peer.sign(prevote(4), "other-1")).toMatchObject({
+      refused: "forbidden",
+      description: expect.stringContaining("other-1"),
+    });
     expect((await peer.sign(prevote(4, A, { round: -1 }))).refused).toBe("invalid");
     for (const junk of [Buffer.alloc(0), Buffer.from("ffffff", "hex"), field(99, hello)]) {
       peer.send(framed(junk));
@@ -46,13 +64,21 @@ describe.each(["tcp", "unix", "bridge"])("over %s", (route) => {
 
   it("signs a request sent byte by byte, a 1 MiB extension and Sei's large proposal, with small replies", async () => {
     const { peer, publicKey } = await connected(route);
-    for (const byte of encode(requestFor(prevote(1)))) for (const part of peer.channel.seal(Uint8Array.of(byte))) peer.write(Uint8Array.of(part));
+    for (const byte of encode(requestFor(prevote(1))))
+      for (const part of peer.channel.seal(Uint8Array.of(byte))) peer.write(Uint8Array.of(part));
     expect(isSignatureOf(publicKey, prevote(1), (await peer.reply()).value.vote)).toBe(true);
 
     const vote = precommit(1, A, { extension: Buffer.alloc(1 << 20, 9), validatorAddress: Buffer.alloc(50_000) });
-    expect(verifies(publicKey, voteExtensionSignBytes(CHAIN, vote), (await peer.sign(vote)).extensionSignature)).toBe(true);
+    expect(verifies(publicKey, voteExtensionSignBytes(CHAIN, vote), (await peer.sign(vote)).extensionSignature)).toBe(
+      true,
+    );
 
-    const large = field(1, Proposal.encode(proposal(2)).finish(), field(8, Buffer.alloc(3 << 20, 1)), field(12, Buffer.alloc(20)));
+    const large = field(
+      1,
+      Proposal.encode(proposal(2)).finish(),
+      field(8, Buffer.alloc(3 << 20, 1)),
+      field(12, Buffer.alloc(20)),
+    );
     peer.send(framed(field(5, large, field(2, Buffer.from(CHAIN)))));
     expect(isSignatureOf(publicKey, proposal(2), (await peer.reply()).value.proposal)).toBe(true);
   });
@@ -73,7 +99,10 @@ describe("a dialled node", () => {
 
   it("shares one guard with other nodes and gRPC, on IPv6 and by host name too", async () => {
     const [six, named, unix] = [await socketNode("tcp", "::1"), await socketNode("tcp"), await socketNode("unix")];
-    const home = await makeHome({ nodes: [six.url, named.url.replace("127.0.0.1", "localhost"), unix.url], grpc: true });
+    const home = await makeHome({
+      nodes: [six.url, named.url.replace("127.0.0.1", "localhost"), unix.url],
+      grpc: true,
+    });
     await home.start();
     const [peers, client] = [await Promise.all([six, named, unix].map((node) => node.accept())), home.client()];
     for (let height = 1; height <= 30; height++) {

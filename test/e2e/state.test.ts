@@ -1,5 +1,15 @@
 import { randomBytes } from "node:crypto";
-import { copyFileSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import Database from "better-sqlite3";
 import { describe, expect, it } from "vitest";
 import { A, B, CHAIN, precommit, prevote, proposal, time } from "../support/messages.js";
@@ -30,12 +40,19 @@ describe("state that cannot be trusted", () => {
     ["another program's", (path) => [rmSync(path), sql(path, "CREATE TABLE state (x)")], /not a Pawl state database/],
     ["without its tables", (path) => sql(path, "DROP TABLE audit"), /no such table/],
     ["without this validator", (path) => sql(path, "DELETE FROM state"), /has no sign state for [0-9A-F]{40}\/test-1/],
-    ["changed by hand", (path) => sql(path, `UPDATE audit SET entry = replace(entry, '"round":0', '"round":1')`), /does not match/],
+    [
+      "changed by hand",
+      (path) => sql(path, `UPDATE audit SET entry = replace(entry, '"round":0', '"round":1')`),
+      /does not match/,
+    ],
   ])("%s: no start, no change, and the way out", async (_, damage, cause) => {
     const home = await makeHome();
     const path = home.path("state.db");
     damage(path);
-    const snapshot = () => [readdirSync(home.dir).filter((file) => file.startsWith("state.db")), existsSync(path) && readFileSync(path).subarray(100)];
+    const snapshot = () => [
+      readdirSync(home.dir).filter((file) => file.startsWith("state.db")),
+      existsSync(path) && readFileSync(path).subarray(100),
+    ];
     const before = snapshot();
     const { code, stderr } = await home.run("start");
     expect(code).toBe(78);
@@ -48,14 +65,20 @@ describe("state that cannot be trusted", () => {
   it("refuses a newer schema", async () => {
     const home = await makeHome();
     sql(home.path("state.db"), "PRAGMA user_version = 99");
-    expect(await home.run("start")).toMatchObject({ code: 78, stderr: expect.stringMatching(/schema version 99.*\n.*newer Pawl/) });
+    expect(await home.run("start")).toMatchObject({
+      code: 78,
+      stderr: expect.stringMatching(/schema version 99.*\n.*newer Pawl/),
+    });
   });
 
   it("makes no new database beside the log of a lost one", async () => {
     const home = await makeHome();
     await (await home.start()).stop("SIGKILL");
     rmSync(home.path("state.db"));
-    expect(await home.run("state", "init")).toMatchObject({ code: 78, stderr: expect.stringContaining("state.db-wal is still there") });
+    expect(await home.run("state", "init")).toMatchObject({
+      code: 78,
+      stderr: expect.stringContaining("state.db-wal is still there"),
+    });
   });
 
   it("signs again after the recovery that it names", async () => {
@@ -72,11 +95,15 @@ describe("state that cannot be trusted", () => {
     copyFileSync(home.path("state.db"), home.path("backup"));
     await session(home, [prevote(20, A)]);
     renameSync(home.path("backup"), home.path("state.db"));
-    expect((await home.json("doctor")).find(({ check }) => check.startsWith("state of"))).toMatchObject({ level: "fail" });
+    expect((await home.json("doctor")).find(({ check }) => check.startsWith("state of"))).toMatchObject({
+      level: "fail",
+    });
     expect(JSON.parse(await home.ok("state", "export"))).toEqual({ height: "20", round: 2 ** 31 - 1, step: 3 });
 
     const [daemon, client] = [await home.start(), home.client()];
-    expect((await daemon.logged("halted; see docs/recovery.md")).reason).toMatch(/rolled back: it is at 10\/0\/prevote, and lacks 20\/0\/prevote/);
+    expect((await daemon.logged("halted; see docs/recovery.md")).reason).toMatch(
+      /rolled back: it is at 10\/0\/prevote, and lacks 20\/0\/prevote/,
+    );
     expect(await outcomeOf(client.signVote(CHAIN, prevote(20, B)))).toBe("halted");
     await home.ok("resume");
     expect(await outcomeOf(client.signVote(CHAIN, precommit(20, B)))).toBe("stale");
@@ -91,7 +118,11 @@ describe("state that cannot be trusted", () => {
     for (const name of ["state.db", "seen"]) renameSync(home.path(name), home.path(`${name}.jumped`));
     await home.ok("state", "init", "--height", "15");
     home.edit((config) => Object.assign(config.validator[0], { stop_height: 10 ** 15 - 1, max_height_jump: 1000 }));
-    expect(await session(home, [prevote(16), prevote(10n ** 15n, B), prevote(5000)])).toEqual(["signed", "forbidden", "forbidden"]);
+    expect(await session(home, [prevote(16), prevote(10n ** 15n, B), prevote(5000)])).toEqual([
+      "signed",
+      "forbidden",
+      "forbidden",
+    ]);
   });
 });
 
@@ -100,7 +131,10 @@ describe("one home, one daemon", () => {
     const home = await makeHome();
     const daemon = await home.start();
     await home.client().signVote(CHAIN, prevote(5, A));
-    expect(await home.run("start")).toMatchObject({ code: 1, stderr: expect.stringContaining(`process ${daemon.child.pid}`) });
+    expect(await home.run("start")).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(`process ${daemon.child.pid}`),
+    });
     expect((await home.json("status")).pid).toBe(daemon.child.pid);
     await daemon.stop("SIGKILL");
     // A live process now has the dead daemon's number.
@@ -118,7 +152,9 @@ describe("the state verbs", () => {
     await home.ok("state", "raise", "--height", "500");
     expect(await home.ok("state", "raise", "--height", "400")).toContain("Nothing was changed");
     writeFileSync(home.path("old.json"), '{"height":"7","round":0,"step":3}');
-    expect(await home.ok("state", "import", home.path("old.json"))).toMatch(/Nothing was changed: the state, end of height 500, is not lower than 7/);
+    expect(await home.ok("state", "import", home.path("old.json"))).toMatch(
+      /Nothing was changed: the state, end of height 500, is not lower than 7/,
+    );
     expect((await home.run("state", "init")).code).toBe(1);
     expect(await outcomeOf(client.signProposal(CHAIN, proposal(500, A, { round: 1_000_000 })))).toBe("stale");
     expect(await outcomeOf(client.signProposal(CHAIN, proposal(501)))).toBe("signed");
@@ -136,7 +172,9 @@ describe("the state verbs", () => {
     const home = await makeHome({ args: ["--key", old.path("keys/main.json"), "--state", old.path("state.json")] });
     await home.start();
     const client = home.client();
-    expect((await client.signVote(CHAIN, precommit(2n ** 53n + 1n, A, { timestamp: time(9) }))).timestamp).toEqual(time(1));
+    expect((await client.signVote(CHAIN, precommit(2n ** 53n + 1n, A, { timestamp: time(9) }))).timestamp).toEqual(
+      time(1),
+    );
     expect(await outcomeOf(client.signVote(CHAIN, precommit(2n ** 53n + 1n, B)))).toBe("conflict");
   });
 

@@ -14,19 +14,31 @@ describe("status", () => {
     await home.ok("init", "--chain", CHAIN, "--plaintext", "--node", node.url);
     const daemon = await home.start();
     expect(statSync(home.path("pawl.sock")).mode & 0o777).toBe(0o600);
-    expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringContaining("Problem: test-1: no node is connected") });
+    expect(await home.run("status")).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("Problem: test-1: no node is connected"),
+    });
 
     await (await node.accept()).sign(prevote(42));
     const { code, stdout } = await home.run("status");
     expect(code).toBe(0);
-    for (const line of [/Key +main \(ed25519, plaintext\) [0-9A-F]{40}/, /Position +42\/0\/prevote/, /Last signature +[\d.]+ s ago/, /Latency +[\d.]+ ms/, /Node +unix:\S+ connected/]) {
+    for (const line of [
+      /Key +main \(ed25519, plaintext\) [0-9A-F]{40}/,
+      /Position +42\/0\/prevote/,
+      /Last signature +[\d.]+ s ago/,
+      /Latency +[\d.]+ ms/,
+      /Node +unix:\S+ connected/,
+    ]) {
       expect(stdout).toMatch(line);
     }
     const watcher = launch(process.execPath, [PAWL, "status", "--watch", "--json", "--home", home.dir]);
     await until("a first line", () => watcher.stdout.includes('"running":true'));
     await daemon.stop("SIGKILL");
     await until("a line without the daemon", () => watcher.stdout.includes('"running":false'));
-    expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringMatching(/not running.*42\/0\/prevote/s) });
+    expect(await home.run("status")).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/not running.*42\/0\/prevote/s),
+    });
   });
 });
 
@@ -44,13 +56,20 @@ describe("doctor", () => {
 
     await home.start();
     await (await unix.accept()).ask({ $case: "pingRequest", value: {} });
-    expect(about(await home.json("doctor"), "node ")).toMatchObject([{ level: "fail" }, { level: "ok", message: "connected" }]);
+    expect(about(await home.json("doctor"), "node ")).toMatchObject([
+      { level: "fail" },
+      { level: "ok", message: "connected" },
+    ]);
     expect(unix.peers).toHaveLength(1);
     expect((await home.json("audit", "verify"))[0].entries).toBe(1);
   });
 
   it("gives each fault its fix", async () => {
-    const home = await makeHome({ nodes: [`tcp://127.0.0.1:${await freePort()}`], grpc: true, args: ["--rpc", `http://127.0.0.1:${await freePort()}`] });
+    const home = await makeHome({
+      nodes: [`tcp://127.0.0.1:${await freePort()}`],
+      grpc: true,
+      args: ["--rpc", `http://127.0.0.1:${await freePort()}`],
+    });
     await home.ok("cert", "issue", "server", "--renew", "--host", "elsewhere.example", "--days", "3");
     home.edit((config) => {
       config.validator[0].clients.push("nobody");
@@ -59,7 +78,9 @@ describe("doctor", () => {
     chmodSync(home.path("keys/identity.json"), 0o644);
     chmodSync(home.path("pawl.toml"), 0o666);
     const findings = await home.json("doctor");
-    const faults = findings.filter(({ level }) => level !== "ok").map(({ level, check, message, fix }) => `${level} ${check}: ${message} | ${fix}`);
+    const faults = findings
+      .filter(({ level }) => level !== "ok")
+      .map(({ level, check, message, fix }) => `${level} ${check}: ${message} | ${fix}`);
     for (const fault of [
       /^fail file modes: .*identity.json \| Run: chmod 600 /,
       /^fail file modes: .*pawl.toml \| Run: chmod go-w /,
@@ -83,6 +104,8 @@ describe("doctor", () => {
     const home = new Home(mkdtempSync("/dev/shm/pawl-"));
     onTestFinished(() => rmSync(home.dir, { recursive: true }));
     await home.ok("init", "--chain", CHAIN, "--plaintext");
-    expect(about(await home.json("doctor"), "file system")).toMatchObject([{ level: "fail", message: expect.stringContaining("tmpfs") }]);
+    expect(about(await home.json("doctor"), "file system")).toMatchObject([
+      { level: "fail", message: expect.stringContaining("tmpfs") },
+    ]);
   });
 });
