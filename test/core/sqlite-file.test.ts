@@ -22,7 +22,11 @@ describe("the state database", () => {
     const path = join(tempDir(), "state.db");
     createDatabase(path);
     const db = openDatabase(path);
-    expect(["synchronous", "journal_mode", "application_id"].map((name) => db.pragma(name, { simple: true }))).toEqual([2, "wal", 0x5061776c]);
+    expect(["synchronous", "journal_mode", "application_id"].map((name) => db.pragma(name, { simple: true }))).toEqual([
+      2,
+      "wal",
+      0x5061776c,
+    ]);
     db.close();
     expect(readdirSync(join(path, ".."))).toEqual(["state.db"]);
   });
@@ -30,11 +34,25 @@ describe("the state database", () => {
   it.each(MIGRATIONS.map((_, index) => index + 1))("opens the fixture of version %i whole", async (version) => {
     const key = testKey(Buffer.from(keys[0].key_file.priv_key.value, "base64"));
     const { ledger, outcome, store } = await testSigner({ key, store: sqliteStore(copyOf(version)) });
-    expect((await ledger.entries("", 100)).map(({ kind }) => kind)).toEqual(["init", "signed", "halt", "resume", "signed", "conflict"]);
+    expect((await ledger.entries("", 100)).map(({ kind }) => kind)).toEqual([
+      "init",
+      "signed",
+      "halt",
+      "resume",
+      "signed",
+      "conflict",
+    ]);
     expect(await verifyTrail(ledger, key.publicKey, "test-1")).toMatchObject({ signatures: 2, fault: undefined });
     const height = 2n ** 53n + 1n;
-    expect([await outcome(precommit(height, A)), await outcome(precommit(height, B)), await outcome(prevote(height + 1n))]).toEqual(["repeated", "conflict", "signed"]);
-    expect((await new Ledger(store, ledger.id.replace("test-1", "halted-1")).open()).halt).toEqual({ reason: "a second signer", seen: { height: 9n, round: 1, step: 3 } });
+    expect([
+      await outcome(precommit(height, A)),
+      await outcome(precommit(height, B)),
+      await outcome(prevote(height + 1n)),
+    ]).toEqual(["repeated", "conflict", "signed"]);
+    expect((await new Ledger(store, ledger.id.replace("test-1", "halted-1")).open()).halt).toEqual({
+      reason: "a second signer",
+      seen: { height: 9n, round: 1, step: 3 },
+    });
   });
 
   it("migrates all the way or not at all, and is then too new for the release before", () => {

@@ -13,27 +13,52 @@ const HALTED = "halted; see docs/recovery.md";
 
 /** Every block is A. `votes` holds this validator's entry by height; `override` takes over a reply. */
 async function fakeRpc(address) {
-  const chain = { tip: 20, earliest: 1, network: CHAIN, catchingUp: false, member: true, votes: new Map(), override: undefined, polls: 0 };
+  const chain = {
+    tip: 20,
+    earliest: 1,
+    network: CHAIN,
+    catchingUp: false,
+    member: true,
+    votes: new Map(),
+    override: undefined,
+    polls: 0,
+  };
   const blockId = { hash: A.hash.toString("hex"), parts: { total: 1, hash: A.partSetHeader.hash.toString("hex") } };
   const results = {
     "/status": () => ({
       node_info: { network: chain.network },
-      sync_info: { latest_block_height: `${chain.tip}`, earliest_block_height: `${chain.earliest}`, catching_up: chain.catchingUp },
+      sync_info: {
+        latest_block_height: `${chain.tip}`,
+        earliest_block_height: `${chain.earliest}`,
+        catching_up: chain.catchingUp,
+      },
     }),
     "/commit": (height) => ({
       canonical: height < chain.tip,
       signed_header: {
         header: { validators_hash: `${chain.member}`, proposer_address: height === 22 ? address : "00" },
-        commit: { height: `${height}`, round: 0, block_id: blockId, signatures: [chain.votes.get(height) ?? { block_id_flag: 1 }] },
+        commit: {
+          height: `${height}`,
+          round: 0,
+          block_id: blockId,
+          signatures: [chain.votes.get(height) ?? { block_id_flag: 1 }],
+        },
       },
     }),
-    "/validators": (_, page) => ({ total: "101", validators: page === 2 && chain.member ? [{ address }] : [{ address: "00" }] }),
+    "/validators": (_, page) => ({
+      total: "101",
+      validators: page === 2 && chain.member ? [{ address }] : [{ address: "00" }],
+    }),
   };
   const server = createServer((request, response) => {
     const { pathname, searchParams } = new URL(request.url, "http://rpc");
     if (pathname === "/status") chain.polls++;
     if (chain.override) return chain.override(response);
-    response.end(JSON.stringify({ result: results[pathname](Number(searchParams.get("height")), Number(searchParams.get("page"))) }));
+    response.end(
+      JSON.stringify({
+        result: results[pathname](Number(searchParams.get("height")), Number(searchParams.get("page"))),
+      }),
+    );
   });
   const port = await freePort();
   await once(server.listen(port, "127.0.0.1"), "listening");
@@ -48,12 +73,20 @@ async function watched(settings = {}, rpcCount = 1) {
   const { address } = home.key();
   const rpcs = await Promise.all(Array.from({ length: rpcCount }, () => fakeRpc(address)));
   home.edit((config) => Object.assign(config.validator[0], { rpc: rpcs.map(({ url }) => url), ...settings }));
-  const seed = Buffer.from(JSON.parse(readFileSync(home.path("keys/main.json"), "utf8")).priv_key.value, "base64").subarray(0, 32);
+  const seed = Buffer.from(
+    JSON.parse(readFileSync(home.path("keys/main.json"), "utf8")).priv_key.value,
+    "base64",
+  ).subarray(0, 32);
   /** Puts a precommit on a chain, signed outside Pawl unless a signature is given. */
   const commit = (rpc, vote, signature = ed25519.sign(voteSignBytes(CHAIN, vote), seed)) => {
     const timestamp = `${new Date(Number(vote.timestamp.seconds) * 1000).toISOString().slice(0, 20)}${`${vote.timestamp.nanos}`.padStart(9, "0")}Z`;
     const flag = vote.blockId.hash.length > 0 ? 2 : 3;
-    rpc.votes.set(Number(vote.height), { block_id_flag: flag, validator_address: address, timestamp, signature: Buffer.from(signature).toString("base64") });
+    rpc.votes.set(Number(vote.height), {
+      block_id_flag: flag,
+      validator_address: address,
+      timestamp,
+      signature: Buffer.from(signature).toString("base64"),
+    });
     rpc.tip = Math.max(rpc.tip, Number(vote.height));
   };
   const sign = (vote) => outcomeOf(home.client().signVote(CHAIN, vote));
@@ -102,7 +135,10 @@ describe("a precommit that Pawl did not release", () => {
     expect(await sign(prevote(21))).toBe("signed");
     commit(rpc, precommit(2 ** 40), Buffer.alloc(64, 1));
     await rpc.polled();
-    expect(await status()).toMatchObject({ state: { height: "21" }, watch: { state: "unknown", reason: expect.stringContaining("false signature") } });
+    expect(await status()).toMatchObject({
+      state: { height: "21" },
+      watch: { state: "unknown", reason: expect.stringContaining("false signature") },
+    });
     expect(await sign(prevote(22))).toBe("signed");
   });
 
@@ -125,7 +161,11 @@ describe("an RPC that cannot be believed", () => {
   it.each([
     ["down", { override: (response) => response.destroy() }, /socket hang up|ECONNRESET/],
     ["silent", { override: () => {} }, /no answer/],
-    ["failing", { override: (response) => response.writeHead(500).end('{"error":{"data":"no\\n\\u001b[2J"}}') }, /HTTP 500: no\\u\{a\}\\u\{1b\}/],
+    [
+      "failing",
+      { override: (response) => response.writeHead(500).end('{"error":{"data":"no\\n\\u001b[2J"}}') },
+      /HTTP 500: no\\u\{a\}\\u\{1b\}/,
+    ],
     ["talking nonsense", { override: (response) => response.end('{"result":null}') }, /no usable node_info/],
     ["endless", { override: (response) => response.write(Buffer.alloc(9 << 20)) }, /over 8 MiB/],
     ["on another chain", { network: "other-1" }, /serves chain "other-1"/],
@@ -162,11 +202,18 @@ it("counts blocks, and says why each was missed", async () => {
   await rpc.polled();
   rpc.member = true;
   const client = home.client();
-  for (const vote of [precommit(22), precommit(23, NIL)]) commit(rpc, vote, (await client.signVote(CHAIN, vote)).signature);
+  for (const vote of [precommit(22), precommit(23, NIL)])
+    commit(rpc, vote, (await client.signVote(CHAIN, vote)).signature);
   expect([await sign(precommit(24)), await sign(precommit(25, B))]).toEqual(["signed", "forbidden"]);
 
   rpc.tip = 26;
   await rpc.polled();
-  expect((await status()).watch).toMatchObject({ signed: 1, nil: 1, missed: { never_asked: 1, late: 1, refused: 1 }, proposed: 1, last_proposed: "22" });
+  expect((await status()).watch).toMatchObject({
+    signed: 1,
+    nil: 1,
+    missed: { never_asked: 1, late: 1, refused: 1 },
+    proposed: 1,
+    last_proposed: "22",
+  });
   expect((await home.run("status")).stdout).toMatch(/Blocks +\.\?#oLR 25/);
 });

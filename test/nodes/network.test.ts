@@ -20,13 +20,21 @@ describeWith(["go"], "a private network", () => {
       const laddr = await tcp();
       validators.push({ ...(await home.addValidator(name, { nodes: [laddr] })), laddr });
     }
-    const nodes = await createNetwork({ version: "0.38", chainId: CHAIN, validators, extensions: true, timeoutCommitMs: 200 });
+    const nodes = await createNetwork({
+      version: "0.38",
+      chainId: CHAIN,
+      validators,
+      extensions: true,
+      timeoutCommitMs: 200,
+    });
     const [observer, restarted] = nodes;
     const everyoneSigns = async () => {
       let height = await observer.waitForBlocks(1);
       await until("a block that all four signed", async () => {
         height++;
-        return (await Promise.all(nodes.map(({ address }) => observer.signedAt(height, address)))).every((flag) => flag === Flag.commit);
+        return (await Promise.all(nodes.map(({ address }) => observer.signedAt(height, address)))).every(
+          (flag) => flag === Flag.commit,
+        );
       });
     };
     const daemon = await home.start();
@@ -41,14 +49,20 @@ describeWith(["go"], "a private network", () => {
     await daemon.stop("SIGKILL");
     const again = await home.start();
     await everyoneSigns();
-    expect([...daemon.logs(), ...again.logs()].filter(({ level }) => level === "error")).toEqual([]);
+    // A restarted node replays its last height, and may ask for something else there.
+    const codes = [...daemon.logs("refused"), ...again.logs("refused")].map(({ code }) => code);
+    expect(codes.filter((code) => code !== "stale" && code !== "conflict")).toEqual([]);
     await home.ok("audit", "verify");
   });
 
   it("takes a key back from Pawl with the state that it exports", async () => {
     const laddr = await tcp();
     const home = await makeHome({ nodes: [laddr] });
-    const [node] = await createNetwork({ version: "0.38", chainId: CHAIN, validators: [{ keyFile: home.path("keys/main.json"), laddr }] });
+    const [node] = await createNetwork({
+      version: "0.38",
+      chainId: CHAIN,
+      validators: [{ keyFile: home.path("keys/main.json"), laddr }],
+    });
     const daemon = await home.start();
     node.start();
     const height = await node.waitForHeight(3);

@@ -13,7 +13,12 @@ const HALTED = "halted; see docs/recovery.md";
 async function watchedNetwork(version, others, options = {}) {
   const laddr = `tcp://127.0.0.1:${await freePort()}`;
   const home = await makeHome({ nodes: [laddr] });
-  const nodes = await createNetwork({ version, chainId: CHAIN, validators: [{ ...home.key(), laddr }, ...others(home)], ...options });
+  const nodes = await createNetwork({
+    version,
+    chainId: CHAIN,
+    validators: [{ ...home.key(), laddr }, ...others(home)],
+    ...options,
+  });
   home.edit((config) => Object.assign(config.validator[0], { rpc: [nodes[0].rpcUrl] }));
   return { home, nodes };
 }
@@ -33,7 +38,10 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
 
     twin.start();
     const { reason } = await daemon.logged(HALTED);
-    const trail = (await home.ok("audit", "list")).trim().split("\n").map((line) => JSON.parse(line));
+    const trail = (await home.ok("audit", "list"))
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
     const released = new Set(trail.map(({ signature }) => signature));
     let firstForeign = 1;
     for (; ; firstForeign++) {
@@ -49,7 +57,10 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
     const resumeAt = (await major.height()) + 1;
     await home.ok("resume", "--height", `${resumeAt}`);
     let height = resumeAt;
-    await until("Pawl's precommit in a block", async () => (await major.signedAt(++height, ours.address)) === Flag.commit);
+    await until(
+      "Pawl's precommit in a block",
+      async () => (await major.signedAt(++height, ours.address)) === Flag.commit,
+    );
     expect(daemon.logs(HALTED)).toHaveLength(1);
   });
 
@@ -79,17 +90,26 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
     expect([...restored.logs("signed"), ...restored.logs("repeated")]).toEqual([]);
   });
 
-  it.each(["0.34", "0.35", "1.0"])("reads the RPC of %s, which opens only after the node has its key", async (version) => {
-    const { home, nodes } = await watchedNetwork(version, () => []);
-    home.edit((config) => Object.assign(config.validator[0], { watch_required: true }));
-    await home.start();
-    nodes[0].start();
-    const { watch, state } = await until("counted blocks", async () => {
-      const [validator] = (await home.json("status")).validators;
-      return validator.watch.signed >= 3 && validator;
-    });
-    expect(watch).toMatchObject({ state: "ok", proposed: watch.signed, missed: { never_asked: 0, refused: 0, late: 0 } });
-    expect(state.halt).toBeUndefined();
-    expect(await home.json("doctor")).toContainEqual(expect.objectContaining({ check: "validator set of test-1", level: "ok" }));
-  });
+  it.each(["0.34", "0.35", "1.0"])(
+    "reads the RPC of %s, which opens only after the node has its key",
+    async (version) => {
+      const { home, nodes } = await watchedNetwork(version, () => []);
+      home.edit((config) => Object.assign(config.validator[0], { watch_required: true }));
+      await home.start();
+      nodes[0].start();
+      const { watch, state } = await until("counted blocks", async () => {
+        const [validator] = (await home.json("status")).validators;
+        return validator.watch.signed >= 3 && validator;
+      });
+      expect(watch).toMatchObject({
+        state: "ok",
+        proposed: watch.signed,
+        missed: { never_asked: 0, refused: 0, late: 0 },
+      });
+      expect(state.halt).toBeUndefined();
+      expect(await home.json("doctor")).toContainEqual(
+        expect.objectContaining({ check: "validator set of test-1", level: "ok" }),
+      );
+    },
+  );
 });
