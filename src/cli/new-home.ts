@@ -1,5 +1,5 @@
 // Writes a whole home or nothing, for "init" and "migrate".
-import { lstatSync, mkdirSync, rmSync, statSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { hostname, networkInterfaces } from "node:os";
 import { join, relative, resolve } from "node:path";
 import { parseConfig } from "../config/load.js";
@@ -45,6 +45,7 @@ export async function createHome(home: string, plan: HomePlan): Promise<void> {
   checkHomeIsFree(home, Object.keys(plan.files));
   const files = { ...plan.files, ...(await tlsFiles(plan.grpcHost)) };
   const made: string[] = [];
+  const newFolders = [join(home, "keys"), join(home, "tls"), home].filter((folder) => !exists(folder));
   try {
     mkdirSync(home, { recursive: true, mode: 0o700 });
     // Each file is created exclusively, so of two commands that race, the one that loses stops at the first.
@@ -58,6 +59,7 @@ export async function createHome(home: string, plan: HomePlan): Promise<void> {
     createFile(join(home, "pawl.toml"), plan.config);
   } catch (error) {
     for (const file of made) rmSync(join(home, file), { force: true });
+    for (const folder of newFolders) if (exists(folder) && readdirSync(folder).length === 0) rmdirSync(folder);
     throw error instanceof PawlError
       ? error
       : new PawlError(`cannot make ${home}: ${messageOf(error)}`, "Choose another --home.");

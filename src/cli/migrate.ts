@@ -1,0 +1,143 @@
+import type { Command } from "commander";
+import { formatHostPort, type HostPort } from "../config/address.js";
+import { loadConfig } from "../config/load.js";
+import { formatPosition } from "../consensus/messages.js";
+import { PawlError } from "../errors.js";
+import { isSame } from "../guard/guard.js";
+import { loadIdentity } from "../keys/identity.js";
+import { encodeKeyFile } from "../keys/key-file.js";
+import { describePublicKey } from "../keys/public-key.js";
+import { layOut } from "../migrate/layout.js";
+import { type Choices, highestFloor, type Plan, planMigration, type Validator } from "../migrate/plan.js";
+import { hostPortArgument, many, nodeArgument } from "./addresses.js";
+import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
+import { checkHomeIsFree, createHome, lastingPath } from "./new-home.js";
+import { newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
+
+interface Options extends CommonOptions, PassphraseOptions {
+  readonly chain?: string[];
+  readonly node?: Choices["nodes"];
+  readonly grpc?: HostPort;
+  readonly workdir?: string;
+  readonly dryRun?: boolean;
+}
+
+export function define(command: Command): void {
+  verb(
+    command,
+    "Make a home from a node's home, a tmkms.toml, a kms.yaml or Horcrux's homes. Stop the old signer first.",
+    "pawl migrate ~/.gaia --dry-run",
+    "pawl migrate /etc/tmkms/tmkms.toml --passphrase-file passphrase",
+    "pawl migrate cosigner-1 cosigner-2 cosigner-3 --node hub-4=tcp://10.0.0.1:26659",
+  )
+    .argument("<path...>", "the old signer's config or home; for Horcrux, one for each cosigner")
+    .option("--dry-run", "show what would be carried over; write nothing and ask nothing")
+    .option("--chain <id>", "take only this chain, or give a node's chain ID; may be repeated", collect)
+    .option("--node <[name=]url>", "dial this node instead of the source's; may be repeated", many(namedNode))
+    .option("--grpc <host:port>", "serve gRPC here", hostPortArgument)
+    .option("--workdir <dir>", "where the old signer's relative paths start")
+    .addOption(jsonOption());
+  passphraseOptions(command).action(migrate);
+}
+
+function namedNode(text: string): NonNullable<Choices["nodes"]>[number] {
+  const [, validator, url = text] = /^(?!\w+:\/\/)(.+?)=(\w+:\/\/.*)$/.exec(text) ?? [];
+  return { validator, node: nodeArgument(url) };
+}
+
+async function migrate(paths: string[], options: Options): Promise<void> {
+  const { chain: chains, node: nodes, grpc, workdir, dryRun = false } = options;
+  const home = homeOf(options);
+  const plan = await planMigration(paths, { chains, nodes, workdir, grpc: grpc !== undefined });
+  const { validators } = plan;
+  const passphraseFile = lastingPath(options.passphraseFile, home);
+  const { config, keys, identities } = layOut(validators, { home, grpc, passphraseFile });
+  checkHomeIsFree(home, [...keys.keys(), ...identities.keys()]);
+  for (const warning of plan.warnings) note(`Warning: ${warning}`);
+
+  if (!dryRun) {
+    const passphrase = await newPassphrase(options);
+    const files = Object.fromEntries(identities);
+    for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
+    for (const validator of validators) await refuseIfSigning(validator);
+    const states = validators.map(
+      ({ key: { publicKey }, chainId, floor }) => ({ publicKey, chainId, kind: "import", floor }) as const,
+    );
+    await createHome(home, { config, files, grpcHost: grpc?.host, states });
+  }
+
+  const summaries = await Promise.all(validators.map(summarise));
+  if (options.json) {
+    printJson({ home, dry_run: dryRun, validators: summaries, not_carried_over: plan.notCarriedOver });
+  } else print(report(summaries, plan, dryRun ? `Would make ${home}. Nothing was written.` : `Made ${home}.`));
+  if (!dryRun) (options.json ? note : print)(await lastSteps(validators, home));
+}
+
+/** A state that moved while the passphrase was typed will be out of date again by the time Pawl starts. */
+async function refuseIfSigning(validator: Validator): Promise<void> {
+  const { position } = await highestFloor(validator, () => {});
+  if (isSame(position, validator.floor.position)) return;
+  throw new PawlError(
+    `the old signer is still signing: ${validator.name} has moved on to ${formatPosition(position)}`,
+    "Stop it, then run this again. Nothing was written.",
+  );
+}
+
+async function summarise({ name, chainId, tool, key, floor, stateFiles, nodes, stopHeight }: Validator) {
+  const { algorithm, address, hex, base64 } = await describePublicKey(key.publicKey);
+  return {
+    validator: name,
+    chain_id: chainId,
+    source: tool,
+    algorithm,
+    address,
+    hex,
+    base64,
+    position: formatPosition(floor.position),
+    state_files: stateFiles,
+    nodes: nodes.map(({ url }) => url),
+    stop_height: stopHeight,
+  };
+}
+
+function report(summaries: Awaited<ReturnType<typeof summarise>>[], { notCarriedOver }: Plan, title: string): string {
+  const rows = (label: string, values: readonly string[]): string[][] =>
+    values.map((value, index) => [index === 0 ? `  ${label}` : "", value]);
+  const sections = summaries.map((summary) => {
+    const facts = table([
+      ["  Address", summary.address],
+      ["  Public key (hex)", summary.hex],
+      ["  Public key (base64)", summary.base64],
+      ["  Last position", summary.position],
+      ...rows("State read from", summary.state_files),
+      ...rows("Nodes", summary.nodes),
+      ...rows("Stop height", summary.stop_height ? [`${summary.stop_height}`] : []),
+    ]);
+    return `${summary.validator} (${summary.algorithm}, from ${summary.source})\n${facts}`;
+  });
+  if (notCarriedOver.length > 0) sections.push(["Not carried over:", ...notCarriedOver].join("\n  - "));
+  return [title, ...sections].join("\n\n");
+}
+
+async function lastSteps(validators: readonly Validator[], home: string): Promise<string> {
+  const settings: string[] = [];
+  for (const { name, nodes, identity } of loadConfig(home).validators) {
+    for (const node of nodes) {
+      const laddr =
+        node.scheme === "noise" ? `noise://${await loadIdentity(identity).peerId()}@${formatHostPort(node)}` : node.url;
+      settings.push(`     priv_validator_laddr = "${laddr}"  # ${name}`);
+    }
+  }
+  const keyFiles = new Set(validators.flatMap(({ keyFiles }) => keyFiles.map((file) => `     ${file}`)));
+  return [
+    '\nBefore you run "pawl start":',
+    "  1. Check each address and last position against the chain.",
+    ...(settings.length > 0
+      ? ["     Each node's config.toml must wait for its signer where Pawl dials:", ...settings]
+      : []),
+    "  2. Stop the old signer for good, and disable its service. If it has run since these files were read or",
+    '     copied, run "pawl state import FILE" on each of its state files.',
+    "  3. Remove the old key from every machine, keeping only an offline backup:",
+    ...keyFiles,
+  ].join("\n");
+}
