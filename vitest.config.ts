@@ -1,11 +1,15 @@
-import { defineConfig } from "vitest/config";
+import { configDefaults, defineConfig } from "vitest/config";
 
-export default defineConfig({
+/** These install the package, which compiles SQLite again and again, so they are "npm run test:install". */
+const INSTALL_TESTS = "test/package/install.test.ts";
+
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ["test/**/*.test.ts"],
+    include: [mode === "install" ? INSTALL_TESTS : "test/**/*.test.ts"],
+    exclude: mode === "install" ? configDefaults.exclude : [...configDefaults.exclude, INSTALL_TESTS],
     // Tests start real processes and wait on conditions; these only bound a hang.
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
   },
-});
+}));
