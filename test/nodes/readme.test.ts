@@ -29,7 +29,10 @@ describeWith(["go", "prometheus"], "the README", () => {
     mkdirSync(join(user, "bin"));
     writeFileSync(join(user, "bin/pawl"), `#!/bin/sh\nexec "${process.execPath}" "${PAWL}" "$@"\n`, { mode: 0o755 });
     cpSync(join(root, "monitoring"), join(user, "monitoring"), { recursive: true });
-    writeFileSync(join(user, "monitoring/prometheus.yml"), onFreePorts(read("monitoring/prometheus.yml")).replaceAll("15s", "1s"));
+    writeFileSync(
+      join(user, "monitoring/prometheus.yml"),
+      onFreePorts(read("monitoring/prometheus.yml")).replaceAll("15s", "1s"),
+    );
     const options = { cwd: user, env: { HOME: user, PATH: `${user}/bin:${process.env.PATH}` } };
     const block = (name) => {
       const [, commands] = new RegExp(`<!-- ${name} -->\n\`\`\`sh\n([^\`]+)\`\`\``).exec(read("README.md"));
@@ -48,7 +51,9 @@ describeWith(["go", "prometheus"], "the README", () => {
 
     const observer = launch("bash", block("observe"), options);
     await until("signed blocks in Prometheus", async () => {
-      const { data } = await (await fetch(`http://127.0.0.1:${ports[9090]}/api/v1/query?query=pawl_blocks_signed_total`)).json();
+      const { data } = await (
+        await fetch(`http://127.0.0.1:${ports[9090]}/api/v1/query?query=pawl_blocks_signed_total`)
+      ).json();
       return data.result[0].value[1] > 0;
     });
     expect(observer.stdout).toMatch(/Blocks +#+ .*All is well.* 0 failed/s);
@@ -56,7 +61,11 @@ describeWith(["go", "prometheus"], "the README", () => {
     expect(await run("bash", block("second chain"), options)).toMatchObject({ code: 0 });
     const { pub_key: pubKey, address } = await home.json("keys", "show", "second");
     const laddr = `tcp://127.0.0.1:${ports[36659]}`;
-    const [second] = await createNetwork({ version: "0.38", chainId: "second-1", validators: [{ pubKey, address, laddr }] });
+    const [second] = await createNetwork({
+      version: "0.38",
+      chainId: "second-1",
+      validators: [{ pubKey, address, laddr }],
+    });
     await until("the reload", () => signer.stderr.includes('"reloaded"'));
     second.start();
     await second.waitForHeight(3);
