@@ -3,7 +3,7 @@ import { number } from "./report.mjs";
 
 const CHARTED = ["tcp-paced", "tcp", "grpc-paced", "grpc", "etcd", "softhsm"];
 const [INK, PAWL, PEER] = ["#757e89", "#2f81f7", "#8b949e"];
-const [PANEL, LABEL, BAR, ROW] = [460, 130, 200, 24];
+const [PANEL, LABEL, BAR, ROW] = [460, 140, 175, 24];
 
 const text = (x, y, content, attributes = "") =>
   `<text x="${x}" y="${y}" ${attributes}>${content.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</text>`;

@@ -57,7 +57,8 @@ export async function measure({ plan, contestants }, { dir, tools, workingDir })
     execFileSync("sync", ["--file-system", dir]);
     for (const entrant of entrants) {
       const { commands, env, address, tls, afterStart } = entrant.prepared;
-      const connected = ask({ op: "connect", name: entrant.id, chain: CHAIN, address, tls });
+      const { id: name, dropsExtensions } = entrant;
+      const connected = ask({ op: "connect", name, chain: CHAIN, address, tls, dropsExtensions });
       const start = performance.now();
       for (const command of commands) entrant.launch(command, env);
       await connected;
@@ -77,13 +78,14 @@ export async function measure({ plan, contestants }, { dir, tools, workingDir })
 }
 
 /** Times are in microseconds, but start-up in milliseconds; memory is in megabytes of 10^6 bytes. */
-function figures({ id, label, children, startUp }, { micros, seconds }, before) {
+function figures({ id, label, note, children, startUp }, { micros, seconds }, before) {
   const after = usage(children);
   const sorted = Float64Array.from(micros).sort();
   const percentile = (share) => sorted[Math.ceil(share * sorted.length) - 1];
   return {
     id,
     label,
+    note,
     samples: sorted.length,
     p50: percentile(0.5),
     p99: percentile(0.99),

@@ -29,6 +29,7 @@ export const goGrpcSigner = {
   id: "go",
   label: "Go signer",
   tool: "Tendermint priv_val_server",
+  note: "The precommits are for nil, so that no signer signs an extension: Tendermint 0.35 has none.",
   async prepare({ dir, program }) {
     const [address, { keyFile, tls }] = [await freeAddress(), await lentFiles(dir)];
     const files = ["-certfile", `${tls}/server.crt`, "-keyfile", `${tls}/server.key`, "-rootcafile", `${tls}/ca.crt`];
@@ -59,6 +60,9 @@ export const tmkms = {
   label: "tmkms (no sync)",
   transport: "tcp",
   tool: "tmkms",
+  // It answers with a vote message that has no field for one.
+  dropsExtensions: true,
+  note: "tmkms makes each extension signature but leaves it out of the reply, so those are not verified.",
   async prepare({ dir, nodes: [addr], program, run }) {
     const [config, identity] = [join(dir, "tmkms.toml"), join(dir, "identity.key")];
     await run([program, "softsign", "keygen", identity]);
@@ -78,6 +82,7 @@ export const horcrux = {
   label: "Horcrux 2-of-3",
   transport: "tcp",
   tool: "Horcrux",
+  note: "Horcrux writes its state files in the background, and does not wait for them.",
   async prepare({ dir, nodes: [privValAddr], program, run }) {
     const shards = ["--shards=3", `--out=${dir}`];
     const key = [`--key-file=${(await lentFiles(dir)).keyFile}`, `--chain-id=${CHAIN}`, "--threshold=2"];

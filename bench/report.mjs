@@ -42,6 +42,7 @@ export function caseSection({ title, plan, base, rows, absent }) {
   const notes = [
     rows.length > 0 && `${number(rows[0].samples)} requests each.`,
     baseRow && `Ratios are to "${baseRow.label}".`,
+    ...rows.map(({ note }) => note),
     ...absent.map(({ label, reason }) => `${label} is absent: ${reason}.`),
   ];
   const figures = table(

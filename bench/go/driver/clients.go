@@ -42,17 +42,17 @@ func (c *contestant) listen(transport string, count int, dir string) ([]string, 
 }
 
 // connect returns once every validator has signed. With an address, it dials one validator over gRPC.
-func (c *contestant) connect(chain, address, tls string) error {
-	if address != "" {
+func (c *contestant) connect(to command) error {
+	if to.Address != "" {
 		c.validators = []*validator{{}}
 	}
 	deadline := time.Now().Add(startTimeout)
 	return c.each(func(v *validator) (err error) {
-		v.chain = chain
-		if address != "" {
-			v.key, v.client, err = dial(chain, address, tls)
+		v.chain, v.dropsExtensions = to.Chain, to.DropsExtensions
+		if to.Address != "" {
+			v.key, v.client, err = dial(to.Chain, to.Address, to.TLS)
 		} else {
-			v.key, v.client, err = accept(chain, v.socket)
+			v.key, v.client, err = accept(to.Chain, v.socket)
 		}
 		if err != nil {
 			return err

@@ -20,6 +20,8 @@ type command struct {
 	Chain   string
 	Address string
 	TLS     string
+	// The signer is known to leave extension signatures out of its replies.
+	DropsExtensions bool
 	// For "run".
 	plan
 }
@@ -48,7 +50,7 @@ func main() {
 		case "listen":
 			result, err = contestants[c.Name].listen(c.Transport, c.Validators, c.Dir)
 		case "connect":
-			err = contestants[c.Name].connect(c.Chain, c.Address, c.TLS)
+			err = contestants[c.Name].connect(c)
 		case "run":
 			result, err = c.plan.run(contestants)
 		default:

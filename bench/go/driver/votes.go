@@ -24,6 +24,8 @@ type validator struct {
 	client  client
 	asked   int
 	answers []answer
+
+	dropsExtensions bool
 }
 
 type answer struct {
@@ -70,7 +72,7 @@ func (v *validator) verify(a answer) error {
 	if !v.key.VerifySignature(types.VoteSignBytes(v.chain, vote), a.signature) {
 		return fmt.Errorf("the signature of vote %d does not verify", a.number)
 	}
-	if vote.Type == cmtproto.PrecommitType && vote.BlockID.Hash != nil {
+	if vote.Type == cmtproto.PrecommitType && vote.BlockID.Hash != nil && !v.dropsExtensions {
 		if !v.key.VerifySignature(types.VoteExtensionSignBytes(v.chain, vote), a.extension) {
 			return fmt.Errorf("the extension signature of vote %d does not verify", a.number)
 		}
