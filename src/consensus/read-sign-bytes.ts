@@ -2,7 +2,7 @@
 import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { CanonicalProposal, CanonicalVote } from "../gen/tendermint/types/canonical.js";
 import type { Signable } from "./messages.js";
-import { PRECOMMIT, PREVOTE, PROPOSAL } from "./rules.js";
+import { MAX_ROUND, PRECOMMIT, PREVOTE, PROPOSAL } from "./rules.js";
 
 /** The vote or proposal that `signBytes` stands for, if any. */
 export function readSignBytes(signBytes: Uint8Array): (Signable & { readonly chainId: string }) | undefined {
@@ -11,14 +11,19 @@ export function readSignBytes(signBytes: Uint8Array): (Signable & { readonly cha
     if (body?.[0] !== 0x08) return undefined;
     if (body[1] === PROPOSAL) {
       const proposal = CanonicalProposal.decode(body);
+      if (proposal.type !== PROPOSAL || !isInRange(proposal)) return undefined;
       return { ...proposal, round: Number(proposal.round), polRound: Number(proposal.polRound) };
     }
     const vote = CanonicalVote.decode(body);
-    return vote.type === PREVOTE || vote.type === PRECOMMIT ? { ...vote, round: Number(vote.round) } : undefined;
+    const isVote = vote.type === PREVOTE || vote.type === PRECOMMIT;
+    return isVote && isInRange(vote) ? { ...vote, round: Number(vote.round) } : undefined;
   } catch {
     return undefined;
   }
 }
+
+/** The encoding has room for positions that no node has, and that the ledger could not store. */
+const isInRange = ({ height, round }: CanonicalVote): boolean => height >= 0n && round >= 0n && round <= MAX_ROUND;
 
 /** The field tags of a vote, a proposal and an extension. Any field may be absent. 0x21 is Amino's pol_round. */
 const LAYOUTS = [
