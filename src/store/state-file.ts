@@ -6,7 +6,7 @@ import { readJson } from "../files.js";
 import { highest, isSame, type Position } from "../guard/guard.js";
 import type { PublicKey } from "../keys/key.js";
 import { verify } from "../keys/public-key.js";
-import { fromBase64, fromHex, printable, toBase64, toHex } from "../text.js";
+import { fromBase64, fromHex, printable, toBase64, toHex, toInteger } from "../text.js";
 import { positionFromJson, positionToJson } from "./entry.js";
 import type { Floor } from "./floors.js";
 
@@ -31,7 +31,7 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   }
   const isTmkms = "block_id" in file;
   // tmkms 0.6 wrote 6 for either vote.
-  const step = isTmkms && `${field("step")}` === "6" ? 3 : field("step");
+  const step = isTmkms && toInteger(field("step")) === 6n ? 3 : field("step");
   const position = positionFromJson({ height: field("height"), round: field("round"), step });
   if (!position) {
     throw new SetupError(

@@ -53,6 +53,13 @@ describe("a state file", () => {
     expect([formatPosition(floor.position), floor.signature]).toEqual(["1234/2/precommit", signature]);
   });
 
+  it("is taken by its numbers if its sign bytes name a round that no node has", async () => {
+    const state = shareState(key);
+    const signbytes = state.signbytes.replace("190200000000", "190200000001");
+    expect(signbytes).not.toBe(state.signbytes);
+    expect(formatPosition((await floorOf({ ...state, signbytes })).position)).toBe("1234/2/precommit");
+  });
+
   it("never gives a cosigner's partial signature for repeating", async () => {
     expect((await floorOf(shareState(key))).signature).toBeUndefined();
   });
