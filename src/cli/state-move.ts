@@ -46,7 +46,7 @@ async function move(options: Options): Promise<void> {
   note(
     options.to === "etcd"
       ? "Keep [store] in the config, and restart the signer: a reload is not enough. Further signers can then join with a copy of this home."
-      : `Remove [store] from ${config.path}, and restart the signer: a reload is not enough. Take the other signers out of each bridge's --signer list.`,
+      : `Remove [store] from ${config.path}, and restart the signer: a reload is not enough. Restart each bridge too, with this signer alone in its --signer list.`,
   );
   if (chosen.length < config.validators.length) {
     note("A signer uses one store for all its validators. Move the others too, or serve them from another home.");
