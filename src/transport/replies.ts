@@ -10,6 +10,7 @@ import {
 import type { Proposal, Vote } from "../gen/tendermint/types/types.js";
 import { type Refusal, type RefusalCode, refuse } from "../signer/outcome.js";
 import type { Signer } from "../signer/signer.js";
+import { decode } from "./decode.js";
 
 export type Request = Message["sum"];
 export type Reply = NonNullable<Message["sum"]>;
@@ -28,14 +29,7 @@ const ERROR_CODES: Record<RefusalCode, number> = {
   unavailable: 6,
 };
 
-/** Undefined for anything that is not a message. */
-export function decodeRequest(body: Uint8Array): Request {
-  try {
-    return Message.decode(body).sum;
-  } catch {
-    return undefined;
-  }
-}
+export const decodeRequest = (body: Uint8Array): Request => decode(Message, body)?.sum;
 
 export const isRefusal = (result: object): result is Refusal => "kind" in result;
 

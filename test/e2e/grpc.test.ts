@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { connect as connectHttp2 } from "node:http2";
 import { connect } from "node:net";
 import { connect as connectTls } from "node:tls";
 import { Client, credentials, makeGenericClientConstructor, status } from "@grpc/grpc-js";
@@ -168,6 +169,77 @@ describe("gRPC", () => {
       "SERVING",
       status.NOT_FOUND,
     ]);
+  });
+
+  it("tells a health watcher when it stops", async () => {
+    const home = await makeHome();
+    const daemon = await home.start();
+    const health = new (makeGenericClientConstructor(healthService, "Health"))(byName(home), securityOf(home.tls()));
+    onTestFinished(() => health.close());
+    const seen = [];
+    const ended = once(
+      health.Watch({ service: "" }).on("data", ({ status }) => seen.push(status)),
+      "end",
+    );
+    await until("the first status", () => seen.length > 0);
+    expect(await daemon.stop()).toBe(0);
+    await ended;
+    expect(seen).toEqual(["SERVING", "NOT_SERVING"]);
+  });
+
+  it("bounds what one client can hold, and serves the others meanwhile", async () => {
+    const home = await makeHome();
+    for (const name of ["greedy", "unlisted"]) await home.ok("cert", "issue", name);
+    await home.addValidator("second", { clients: ["greedy"] });
+    await home.start();
+    const dial = (name) => {
+      const files = Object.entries(home.tls(name)).map(([field, path]) => [field, pem(path)]);
+      const session = connectHttp2(`https://${byName(home)}`, Object.fromEntries(files)).on("error", () => {});
+      onTestFinished(() => session.destroy());
+      return session;
+    };
+    /** Announces a request and sends `body` of it. */
+    const announce = (
+      session,
+      length,
+      { body = Buffer.alloc(0), flag = 0, path = PrivValidatorAPIService.signVote.path } = {},
+    ) => {
+      const stream = session
+        .request({ ":method": "POST", ":path": path, "content-type": "application/grpc" })
+        .on("error", () => {});
+      const header = Buffer.from([flag, 0, 0, 0, 0]);
+      header.writeUInt32BE(length, 1);
+      stream.write(Buffer.concat([header, body]));
+      return Object.assign(stream, {
+        refusal: new Promise((resolve) =>
+          stream.on("response", (headers) => resolve(decodeURI(headers["grpc-message"]))),
+        ),
+      });
+    };
+
+    expect(await announce(dial("unlisted"), 16 << 20).refusal).toMatch(/^forbidden: no validator lists/);
+    const session = dial("greedy");
+    expect(await announce(session, 2 ** 32 - 1).refusal).toMatch(/^invalid: the request is over/);
+    expect(await announce(session, 1, { flag: 1 }).refusal).toMatch(/^invalid: compressed/);
+    expect(await announce(session, 1, { path: "/nothing" }).refusal).toBe("no such method");
+    expect(await announce(session, 9).end().refusal).toMatch(/^invalid: the request did not arrive whole/);
+    const tinyFields = Buffer.alloc(4 << 20, "0a00", "hex");
+    expect(await announce(session, tinyFields.length, { body: tinyFields }).refusal).toMatch(
+      /^invalid: the request cannot be decoded/,
+    );
+
+    const held = [1, 2, 3, 4].map(() => announce(session, 16 << 20));
+    expect(await announce(session, 1).refusal).toMatch(/^unavailable: this client has too many bytes/);
+    expect(await outcomeOf(home.client().signVote(CHAIN, prevote(1)))).toBe("signed");
+    held[0].close();
+    await until(
+      "the bytes to be given back",
+      async () => (await outcomeOf(home.client(home.tls("greedy")).signVote(CHAIN, prevote(1)))) === "signed",
+    );
+
+    await Promise.all(Array.from({ length: 70 }, () => once(dial("greedy"), "connect")));
+    await until("the oldest connection to be closed", () => session.destroyed);
+    expect(await outcomeOf(home.client(home.tls("greedy")).signVote(CHAIN, prevote(2)))).toBe("signed");
   });
 
   it.runIf(process.platform === "linux")("lets go of probes that drop, and of strangers that stay silent", async () => {

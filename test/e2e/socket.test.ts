@@ -54,7 +54,12 @@ describe.each(["tcp", "unix", "bridge"])("over %s", (route) => {
       description: expect.stringContaining("other-1"),
     });
     expect((await peer.sign(prevote(4, A, { round: -1 }))).refused).toBe("invalid");
-    for (const junk of [Buffer.alloc(0), Buffer.from("ffffff", "hex"), field(99, hello)]) {
+    for (const junk of [
+      Buffer.alloc(0),
+      Buffer.from("ffffff", "hex"),
+      field(99, hello),
+      field(3, Buffer.alloc(4 << 20, "0a00", "hex")),
+    ]) {
       peer.send(framed(junk));
       expect((await peer.reply()).value.error.description).toMatch(/^invalid: /);
     }
@@ -76,7 +81,7 @@ describe.each(["tcp", "unix", "bridge"])("over %s", (route) => {
     const large = field(
       1,
       Proposal.encode(proposal(2)).finish(),
-      field(8, Buffer.alloc(3 << 20, 1)),
+      Buffer.alloc(36 * 90_000, field(8, field(1, Buffer.alloc(32, 1)))),
       field(12, Buffer.alloc(20)),
     );
     peer.send(framed(field(5, large, field(2, Buffer.from(CHAIN)))));

@@ -1,18 +1,29 @@
-import { type StatusObject, status } from "@grpc/grpc-js";
 import { REFUSAL_CODES, type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
 import { describeRefusal } from "../replies.js";
 
-/** Never UNAVAILABLE or RESOURCE_EXHAUSTED: the Go client retries those, and holds up consensus meanwhile. */
-const STATUSES: Record<RefusalCode, status> = {
-  stale: status.FAILED_PRECONDITION,
-  conflict: status.FAILED_PRECONDITION,
-  invalid: status.INVALID_ARGUMENT,
-  forbidden: status.PERMISSION_DENIED,
-  halted: status.FAILED_PRECONDITION,
-  unavailable: status.ABORTED,
+export interface Status {
+  readonly code: number;
+  readonly details: string;
+}
+
+export const CODES = {
+  invalidArgument: 3,
+  notFound: 5,
+  permissionDenied: 7,
+  failedPrecondition: 9,
+  aborted: 10,
+  unimplemented: 12,
 };
 
-type Status = Pick<StatusObject, "code" | "details">;
+/** Never UNAVAILABLE or RESOURCE_EXHAUSTED: the Go client retries those, and holds up consensus meanwhile. */
+const STATUSES: Record<RefusalCode, number> = {
+  stale: CODES.failedPrecondition,
+  conflict: CODES.failedPrecondition,
+  invalid: CODES.invalidArgument,
+  forbidden: CODES.permissionDenied,
+  halted: CODES.failedPrecondition,
+  unavailable: CODES.aborted,
+};
 
 export const toStatus = (refusal: Refusal): Status => ({
   code: STATUSES[refusal.code],

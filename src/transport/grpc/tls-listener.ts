@@ -1,4 +1,4 @@
-// Mutual TLS in front of gRPC. Pawl ends TLS itself so that certificates can change, and clients be dropped, in flight.
+// Mutual TLS in front of gRPC, with certificates that can change, and clients that can be dropped, in flight.
 import { constants, X509Certificate } from "node:crypto";
 import type { Socket } from "node:net";
 import {
@@ -51,10 +51,10 @@ const contextOf = ({ ca, cert, key }: TlsSettings): SecureContextOptions => ({
 export class TlsListener {
   readonly #server: Server;
   readonly #handshakes = new Map<string, Socket>();
-  readonly #clients = new Map<string, Client>();
+  readonly #clients = new Set<Client>();
   #settings: TlsSettings;
 
-  constructor(settings: TlsSettings, accept: (socket: TLSSocket) => void, log: Log, throttle: Throttle) {
+  constructor(settings: TlsSettings, accept: (client: Client) => void, log: Log, throttle: Throttle) {
     this.#settings = settings;
     const reject = (socket: Socket, reason: string): void => {
       // Health probes that connect and leave are no news.
@@ -78,9 +78,9 @@ export class TlsListener {
         reject(socket, `${socket.authorizationError ?? codeOf(error) ?? error.message}`),
       )
       .on("secureConnection", (socket) => {
-        const fault = this.#admit(socket);
-        if (fault) reject(socket, fault);
-        else accept(socket);
+        const client = this.#admit(socket.on("error", () => {}));
+        if (typeof client === "string") reject(socket, client);
+        else accept(client);
       });
     this.#server.maxConnections = MAX_CONNECTIONS;
   }
@@ -89,14 +89,9 @@ export class TlsListener {
     await listen(this.#server, address, "grpc.listen");
   }
 
-  /** `peer` is "address:port", as gRPC gives it. */
-  client(peer: string): Client | undefined {
-    const client = this.#clients.get(peer);
-    return client && client.expires > Date.now() ? client : undefined;
-  }
-
+  /** The oldest first. */
   get clients(): Client[] {
-    return [...this.#clients.values()];
+    return [...this.#clients];
   }
 
   /** Also drops the connections that the new settings would not have let in. */
@@ -107,10 +102,8 @@ export class TlsListener {
     // These would finish under the old settings.
     for (const socket of this.#handshakes.values()) socket.destroy();
     const trusted = parseCertificates(settings.ca, "grpc.client_ca").map((ca) => ca.fingerprint256);
-    for (const [peer, client] of this.#clients) {
-      if (client.chain.some((link) => trusted.includes(link)) && !this.#isRevoked(client.serial)) continue;
-      this.#clients.delete(peer);
-      client.socket.destroy();
+    for (const { chain, serial, socket } of this.#clients) {
+      if (!chain.some((link) => trusted.includes(link)) || this.#isRevoked(serial)) socket.destroy();
     }
   }
 
@@ -126,25 +119,24 @@ export class TlsListener {
 
   #track(socket: Socket): void {
     const peer = peerOf(socket);
-    // A call finds its client by address and port, so no two connections may share them.
-    if (!socket.remotePort || this.#handshakes.has(peer) || this.#clients.has(peer)) return void socket.destroy();
+    // The TLS socket is matched to this one by address and port.
+    if (!socket.remotePort || this.#handshakes.has(peer)) return void socket.destroy();
     if (this.#handshakes.size >= MAX_HANDSHAKES) this.#handshakes.values().next().value?.destroy();
     this.#handshakes.set(peer, socket);
-    socket.on("close", () => {
-      this.#handshakes.delete(peer);
-      this.#clients.delete(peer);
-    });
+    socket.on("close", () => this.#handshakes.get(peer) === socket && this.#handshakes.delete(peer));
   }
 
-  #admit(socket: TLSSocket): string | undefined {
+  /** The client, or why it is refused. */
+  #admit(socket: TLSSocket): Client | string {
     if (!socket.authorized || !this.#handshakes.delete(peerOf(socket))) return "not verified";
     const certificate = socket.getPeerCertificate(true);
     const { subject, serialNumber: serial, valid_to } = certificate;
     if (typeof subject?.CN !== "string") return "the certificate needs exactly one common name";
     if (this.#isRevoked(serial)) return `certificate ${serial} is revoked`;
     const client = { name: subject.CN, serial, expires: Date.parse(valid_to), chain: chainOf(certificate), socket };
-    this.#clients.set(peerOf(socket), client);
-    return undefined;
+    this.#clients.add(client);
+    socket.on("close", () => this.#clients.delete(client));
+    return client;
   }
 }
 
