@@ -1,8 +1,8 @@
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import type { Database, Statement } from "better-sqlite3";
 import { sha256 } from "./entry.js";
-import { StateError } from "./errors.js";
+import { damagedState, StateError } from "./errors.js";
 import { checkIntegrity, explainFault, openDatabase, settle } from "./sqlite-file.js";
 import type { Row, Store } from "./store.js";
 
@@ -19,6 +19,8 @@ export class SqliteStore implements Store {
   readonly fingerprint: string;
   readonly #db: Database;
   readonly #sql: Record<"read" | "insert" | "update" | "list" | "prune", Statement>;
+  /** Each file's path and inode, as opened. */
+  readonly #files: [string, number][];
   #waiting: Write[] = [];
   #writesSinceCheckpoint = 0;
 
@@ -39,11 +41,13 @@ export class SqliteStore implements Store {
       throw explainFault(error, location);
     }
     this.#db = db;
+    this.#files = [db.name, `${realpathSync(location)}-wal`].map((path) => [path, statSync(path).ino]);
     // A copy of the file is another state, so this names the file and not its content.
     this.fingerprint = sha256(`${hostname()} ${location} ${statSync(location).ino}`);
   }
 
   async read(id: string): Promise<string | undefined> {
+    this.#checkFiles();
     return this.#explained(() => this.#sql.read.get(id) as string | undefined);
   }
 
@@ -96,12 +100,21 @@ export class SqliteStore implements Store {
       const runAll = (): (string | undefined)[] => writes.map((write) => write.run());
       // A lone statement is its own transaction.
       const results = writes.length === 1 ? runAll() : this.#db.transaction(runAll).immediate();
+      this.#checkFiles();
       for (const [index, write] of writes.entries()) write.resolve(results[index]);
     } catch (error) {
       const fault = explainFault(error, this.location);
       // Damage to one validator's rows must not fail the others that shared its commit.
       if (fault instanceof StateError && writes.length > 1) for (const write of writes) this.#apply([write]);
       else for (const write of writes) write.reject(fault);
+    }
+  }
+
+  /** SQLite would go on writing to a file that was deleted or replaced, where no later start finds it. */
+  #checkFiles(): void {
+    for (const [path, inode] of this.#files) {
+      if (statSync(path, { throwIfNoEntry: false })?.ino === inode) continue;
+      throw damagedState(`${path} was removed or replaced while this signer had it open; stop the signer`);
     }
   }
 

@@ -127,6 +127,17 @@ describe("state that cannot be trusted", () => {
 });
 
 describe("one home, one daemon", () => {
+  it.each(["state.db", "state.db-wal"])("stops signing when %s is replaced under it", async (file) => {
+    const home = await makeHome();
+    await home.start();
+    const client = home.client();
+    await client.signVote(CHAIN, prevote(5));
+    copyFileSync(home.path(file), home.path("copy"));
+    renameSync(home.path("copy"), home.path(file));
+    for (const height of [6, 6, 5]) expect(await outcomeOf(client.signVote(CHAIN, prevote(height)))).toBe("halted");
+    expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringContaining("removed or replaced") });
+  });
+
   it("names the holder, and starts unaided after kill -9", async () => {
     const home = await makeHome();
     const daemon = await home.start();
