@@ -38,6 +38,7 @@ export class Follower {
   #tip: bigint | undefined;
   /** The oldest block read, or far below 1 if there is none before it. */
   #readFrom: bigint | undefined;
+  #uncounted: Commit[] = [];
   #tipChangedAt = performance.now();
   #blockMs = 0;
   #membership: { hash: string; isMember: boolean } | undefined;
@@ -59,6 +60,7 @@ export class Follower {
   async #follow(): Promise<void> {
     const { signal } = this.#stop;
     while (!signal.aborted) {
+      const start = performance.now();
       const fault = await this.#poll().catch((error: unknown) =>
         printable(messageOf(error) || `${codeOf(error)}`, 300),
       );
@@ -66,11 +68,14 @@ export class Follower {
       this.fault = fault;
       this.polls++;
       await this.subject.polled(this);
-      const halfBlock = Math.max(this.#blockMs, performance.now() - this.#tipChangedAt) / 2;
-      const pause = Math.min(
-        fault ? Infinity : Math.max(halfBlock, POLL_MS.shortest),
-        this.lookedBack ? POLL_MS.longest : FIRST_RETRY_MS,
-      );
+      await this.#count();
+      const now = performance.now();
+      const longest = this.lookedBack ? POLL_MS.longest : FIRST_RETRY_MS;
+      const halfBlock = Math.max(this.#blockMs, now - this.#tipChangedAt) / 2;
+      // An RPC that is costly to read and of no use gets a third of the time at most.
+      const pause = fault
+        ? Math.max(longest, 2 * (now - start))
+        : Math.min(Math.max(halfBlock, POLL_MS.shortest), longest);
       await sleep(pause, undefined, { signal }).catch(() => {});
     }
   }
@@ -100,22 +105,36 @@ export class Follower {
 
   /** One commit that cannot be had does not hide the others. Gives the oldest. */
   async #read(heights: bigint[]): Promise<Commit | undefined> {
-    const commits: Commit[] = [];
-    let failure: PromiseRejectedResult | undefined;
-    // Newest first, since a halt must name the highest height that the key has signed.
-    for (let end = heights.length; end > 0 && !failure; end -= SIDE_BY_SIDE) {
-      const batch = heights.slice(Math.max(end - SIDE_BY_SIDE, 0), end).reverse();
-      for (const result of await Promise.allSettled(
-        batch.map((height) => this.rpc.commit(height, this.subject.address)),
-      )) {
-        if (result.status === "fulfilled") commits.push(result.value);
-        else failure = result;
-      }
+    const { address, inspect } = this.subject;
+    // Each is inspected as it arrives, so that a slow one does not hold back the evidence in the others.
+    const fetch = async (height: bigint): Promise<Commit> => {
+      const commit = await this.rpc.commit(height, address);
+      await inspect(commit);
+      return commit;
+    };
+    const results: PromiseSettledResult<Commit>[] = [];
+    const failed = (): PromiseRejectedResult | undefined => results.find((result) => result.status === "rejected");
+    // Newest first, since a halt should name the highest height that the key has signed.
+    for (let end = heights.length; end > 0 && !failed(); end -= SIDE_BY_SIDE) {
+      results.unshift(...(await Promise.allSettled(heights.slice(Math.max(end - SIDE_BY_SIDE, 0), end).map(fetch))));
     }
-    for (const commit of commits) await this.subject.inspect(commit);
-    for (const commit of commits.reverse()) await this.subject.count(commit, () => this.#isMember(commit));
+    const failure = failed();
     if (failure) throw failure.reason;
+    const commits = results.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
+    this.#uncounted = commits;
     return commits[0];
+  }
+
+  /** The counts decide nothing, so no signature waits for them, and a block that cannot be counted is left out. */
+  async #count(): Promise<void> {
+    let asking = true;
+    const isMember = async (commit: Commit): Promise<boolean> => {
+      if (!asking) throw new Error("the RPC does not give the validator set");
+      return this.#isMember(commit);
+    };
+    for (const commit of this.#uncounted.splice(0)) {
+      await this.subject.count(commit, () => isMember(commit)).catch(() => (asking = false));
+    }
   }
 
   async #isMember({ height, validatorsHash: hash }: Commit): Promise<boolean> {

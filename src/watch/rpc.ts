@@ -5,6 +5,8 @@ import { type ChainStatus, type Commit, parseCommit, parseStatus, parseValidator
 const TIMEOUT_MS = 3_000;
 /** A commit of 10,000 validators, the most that a chain may have, takes under 3 MiB; ML-DSA's take 5 KB a validator. */
 const MAX_REPLY_BYTES = 8 << 20;
+/** Parsing takes time by the value, not by the byte. Such a commit has about 50,000. */
+const MAX_JSON_VALUES = 100_000;
 const MAX_VALIDATOR_PAGES = 100;
 const AGENT_OPTIONS = { keepAlive: true, maxSockets: 10, timeout: 5_000 };
 
@@ -64,10 +66,12 @@ export class Rpc {
           .on("close", () => reject(new Error("no HTTP reply")));
       });
       const chunks: Buffer[] = [];
-      let length = 0;
+      let [length, values] = [0, 0];
       for await (const chunk of response as AsyncIterable<Buffer>) {
         length += chunk.length;
         if (length > MAX_REPLY_BYTES) throw new Error(`the reply is over ${MAX_REPLY_BYTES >> 20} MiB`);
+        values += chunk.toString("latin1").match(/[,[{]/g)?.length ?? 0;
+        if (values > MAX_JSON_VALUES) throw new Error(`the reply has over ${MAX_JSON_VALUES} values`);
         chunks.push(chunk);
       }
       return unwrap(Buffer.concat(chunks).toString(), response.statusCode);

@@ -54,6 +54,7 @@ async function fakeRpc(address) {
     const { pathname, searchParams } = new URL(request.url, "http://rpc");
     if (pathname === "/status") chain.polls++;
     if (chain.override) return chain.override(response);
+    if (chain.stuck?.test(request.url)) return;
     response.end(
       JSON.stringify({
         result: results[pathname](Number(searchParams.get("height")), Number(searchParams.get("page"))),
@@ -127,6 +128,14 @@ describe("a precommit that Pawl did not release", () => {
     expect(await sign(prevote(24))).toBe("halted");
   });
 
+  it("halts before the first signature while another commit hangs", async () => {
+    const { home, rpc, commit, sign } = await watched();
+    commit(rpc, precommit(19));
+    rpc.stuck = /height=11$/;
+    await home.start();
+    expect(await sign(prevote(21))).toBe("halted");
+  });
+
   it("is no alarm under an imported floor, or with a false signature", async () => {
     const { home, rpc, commit, sign, status } = await watched();
     await home.ok("state", "raise", "--height", "18");
@@ -168,6 +177,7 @@ describe("an RPC that cannot be believed", () => {
     ],
     ["talking nonsense", { override: (response) => response.end('{"result":null}') }, /no usable node_info/],
     ["endless", { override: (response) => response.write(Buffer.alloc(9 << 20)) }, /over 8 MiB/],
+    ["costly to parse", { override: (response) => response.end(`[${"{},".repeat(1e6)}0]`) }, /over 100000 values/],
     ["on another chain", { network: "other-1" }, /serves chain "other-1"/],
     ["pruned", { earliest: 15 }, /pruned/],
     ["catching up", { catchingUp: true }, /catching up/],
@@ -187,7 +197,8 @@ describe("an RPC that cannot be believed", () => {
     expect((await home.client().getPubKey(CHAIN)).type).toBe("ed25519");
     expect(await sign(prevote(21))).toBe("unavailable");
     expect((await status()).watch.state).toBe("waiting");
-    rpc.network = CHAIN;
+    // The validator set only serves the counts.
+    Object.assign(rpc, { network: CHAIN, stuck: /validators/ });
     await rpc.polled();
     expect(await sign(prevote(21))).toBe("signed");
   });
