@@ -1,3 +1,5 @@
+import { createWriteStream, writeSync } from "node:fs";
+import { isatty } from "node:tty";
 import { type DestinationStream, type Logger, pino } from "pino";
 import { escapeControls } from "./text.js";
 
@@ -8,14 +10,23 @@ const MAX_BUFFERED_BYTES = 8 << 20;
 
 /** Logs to standard error: readable lines on a terminal, JSON otherwise. */
 export function createLog(level: string): Log {
-  const out = process.stderr.on("error", () => {});
-  const format = out.isTTY ? readable : (line: string): string => line;
+  const terminal = isatty(2);
+  // Node.js writes to a terminal synchronously, so Ctrl-S or a stalled ssh session would stop signing.
+  const out = (terminal ? createWriteStream("", { fd: 2 }) : process.stderr).on("error", () => {});
+  const format = terminal ? readable : (line: string): string => line;
   let pending = "";
   const flush = (): void => {
     if (pending !== "" && out.writableLength < MAX_BUFFERED_BYTES) out.write(pending);
     pending = "";
   };
-  process.on("exit", flush);
+  process.on("exit", () => {
+    try {
+      if (terminal) writeSync(2, pending);
+      else flush();
+    } catch {
+      // The terminal is gone.
+    }
+  });
   const destination: DestinationStream = {
     write(line) {
       if (pending === "") setImmediate(flush);

@@ -36,7 +36,8 @@ export class Activity {
     if (outcome.kind === "signed") {
       this.failure = undefined;
       if (this.#latencies.push(totalMs) > LATENCIES_KEPT) this.#latencies.shift();
-      this.log.info(fieldsOf(report), "signed");
+      // Caller-chosen bytes wait for no sync, so nothing else bounds their rate.
+      if (report.message || this.#throttle.allows("signed bytes", 500)) this.log.info(fieldsOf(report), "signed");
     } else if (outcome.kind === "refused") {
       const { code, reason } = outcome;
       if (code === "unavailable") this.failure = reason;

@@ -112,13 +112,19 @@ describe("help", () => {
 });
 
 describeWith(["script"], "on a terminal", () => {
-  it("the log is readable lines", async () => {
+  it("the log is readable lines, and pausing it does not stop signing", async () => {
     const home = await makeHome();
     const command = `exec "${process.execPath}" "${PAWL}" start --home "${home.dir}"`;
     const terminal = launch("script", ["-qec", command, "/dev/null"], { env: { ...process.env, NO_COLOR: "1" } });
     await until("the daemon", () => terminal.stdout.includes("ready"));
     await home.client().signVote(CHAIN, prevote(3));
     await until("the signature's line", () => terminal.stdout.includes("signed validator"));
+    terminal.child.stdin.write("\x13");
+    const client = home.client();
+    for (let height = 4; height < 200; height++) await client.signVote(CHAIN, prevote(height));
+    expect(terminal.stdout).not.toContain("height=199");
+    terminal.child.stdin.write("\x11");
+    await until("the lines held back", () => terminal.stdout.includes("height=199"));
     terminal.child.stdin.write("\x03");
     expect(await terminal.exited).toBe(0);
     expect(terminal.stdout).toMatch(
