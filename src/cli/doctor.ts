@@ -63,7 +63,7 @@ export function define(command: Command): void {
 }
 
 async function examine(config: Config): Promise<Finding[]> {
-  const { home, grpc, validators } = config;
+  const { home, grpc, validators, store: etcd } = config;
   const findings: Finding[] = [];
   const run = async (check: string, look: () => Finding[] | Promise<Finding[]>): Promise<void> => {
     findings.push(...(await attempt(check, LOOK_CLOSER, async () => look())));
@@ -81,7 +81,8 @@ async function examine(config: Config): Promise<Finding[]> {
     ];
   });
   await run("file modes", () => checkModes(config));
-  if (!config.store) await run("disk", () => checkDisk(databasePath(home)));
+  if (etcd) await run("etcd", async () => (await import("../ops/doctor/etcd.js")).checkEtcd(etcd));
+  else await run("disk", () => checkDisk(databasePath(home)));
   if (grpc) await run("certificates", () => checkCertificates(config, grpc));
 
   const access = { home, ask: isatty(0) ? askSecret : undefined };
