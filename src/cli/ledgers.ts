@@ -1,9 +1,12 @@
 // How verbs reach a validator's ledger. They may run beside the daemon: every write is the store's one write.
 import { userInfo } from "node:os";
-import { InvalidArgumentError } from "commander";
+import { InvalidArgumentError, Option } from "commander";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import { MAX_HEIGHT } from "../consensus/rules.js";
+import { endOfHeight } from "../consensus/messages.js";
+import { MAX_HEIGHT, MAX_ROUND } from "../consensus/rules.js";
+import { UsageError } from "../errors.js";
+import type { Position } from "../guard/guard.js";
 import type { PublicKey } from "../keys/key.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
@@ -58,6 +61,24 @@ export function operator(): string {
   } catch {
     return `cli:${process.getuid?.()}`;
   }
+}
+
+export interface FloorOptions extends CommonOptions {
+  readonly height?: bigint;
+  readonly round?: number;
+}
+
+export const roundOption = (): Option =>
+  new Option("--round <round>", "close that height only up to this round, for a chain that is stuck there").argParser((text) => {
+    if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);
+    throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
+  });
+
+/** The last position that --height and --round close. */
+export function floorOf({ height, round }: FloorOptions): Position | undefined {
+  if (height !== undefined) return { ...endOfHeight(height), ...(round !== undefined && { round }) };
+  if (round === undefined) return undefined;
+  throw new UsageError("--round needs --height", "Give the height at which the chain is stuck.");
 }
 
 export function parseHeight(text: string): bigint {

@@ -57,6 +57,9 @@ function report(error: unknown): number {
 process.on("SIGUSR1", () => {});
 process.umask(0o077);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : report(error)));
-main(process.argv.slice(2)).catch((error: unknown) => {
-  process.exitCode = report(error);
-});
+void main(process.argv.slice(2))
+  .catch((error: unknown) => {
+    process.exitCode = report(error);
+  })
+  // Once the output is out, a connection attempt that hangs must not keep the command from ending.
+  .then(() => process.stdout.write("", () => setTimeout(() => process.exit(), 500).unref()));

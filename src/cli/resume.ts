@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { formatPosition } from "../consensus/messages.js";
 import { resume } from "../store/floors.js";
-import { type CommonOptions, print, validatorOption, verb } from "./command.js";
-import { chosenValidator, operator, parseHeight, withStore, witnessedLedger } from "./ledgers.js";
+import { print, validatorOption, verb } from "./command.js";
+import { chosenValidator, type FloorOptions, floorOf, operator, parseHeight, roundOption, withStore, witnessedLedger } from "./ledgers.js";
 
 export function define(command: Command): void {
   verb(
@@ -18,13 +18,15 @@ export function define(command: Command): void {
       "close up to this height, if it is higher; give the chain's height plus one",
       parseHeight,
     )
-    .action(async (options: CommonOptions & { height?: bigint }) => {
+    .addOption(roundOption())
+    .action(async (options: FloorOptions) => {
+      const upTo = floorOf(options);
       const { config, id, validator } = await chosenValidator(options);
       const entry = await withStore(config, (store) =>
-        resume(witnessedLedger(config, store, id), options.height ?? 0n, operator()),
+        resume(witnessedLedger(config, store, id), upTo, operator()),
       );
       if (!entry) return print(`${validator.name} is not halted. Nothing was changed.`);
       print(`${validator.name} was halted because ${entry.detail}.`);
-      print(`It now signs again, above the ${formatPosition(entry.position)}.`);
+      print(`It now signs again. Last position: ${formatPosition(entry.position)}.`);
     });
 }

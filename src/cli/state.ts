@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { loadConfig } from "../config/load.js";
-import { endOfHeight, formatPosition, NOTHING_SIGNED } from "../consensus/messages.js";
+import { formatPosition, NOTHING_SIGNED } from "../consensus/messages.js";
 import { PawlError } from "../errors.js";
 import { fetchStatus } from "../ops/admin.js";
 import { describeState } from "../ops/status.js";
@@ -21,12 +21,8 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import { chosenValidator, identify, operator, parseHeight, withStore, witnessedLedger } from "./ledgers.js";
+import { chosenValidator, type FloorOptions, floorOf, identify, operator, parseHeight, roundOption, withStore, witnessedLedger } from "./ledgers.js";
 import { defineMove } from "./state-move.js";
-
-interface Options extends CommonOptions {
-  readonly height?: bigint;
-}
 
 export function define(command: Command): void {
   command.description("Show and change the last-sign state. No command lowers it.");
@@ -46,6 +42,7 @@ export function define(command: Command): void {
       "close every round up to this height; without it, the key must never have signed on the chain",
       parseHeight,
     )
+    .addOption(roundOption())
     .action(init);
   add(
     "import <file>",
@@ -61,6 +58,7 @@ export function define(command: Command): void {
     .action(exportFile);
   add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000")
     .requiredOption("--height <height>", "the last height to close", parseHeight)
+    .addOption(roundOption())
     .action(raiseTo);
   defineMove(
     add(
@@ -73,7 +71,7 @@ export function define(command: Command): void {
   );
 }
 
-async function show(options: Options): Promise<void> {
+async function show(options: CommonOptions): Promise<void> {
   const config = loadConfig(homeOf(options));
   const states = await withStore(config, async (store) => {
     const all = [];
@@ -95,9 +93,9 @@ async function show(options: Options): Promise<void> {
   for (const { validator, halt } of states) if (halt) print(`${validator} is halted: ${halt}`);
 }
 
-async function init(options: Options): Promise<void> {
+async function init(options: FloorOptions): Promise<void> {
   const { config, id, validator } = await chosenValidator(options);
-  const position = options.height === undefined ? NOTHING_SIGNED : endOfHeight(options.height);
+  const position = floorOf(options) ?? NOTHING_SIGNED;
   const create = (store: Store): Promise<Entry | undefined> =>
     new Ledger(store, id).create({ kind: "init", caller: operator(), position });
   if (!(await withStore(config, create, { create: true }))) {
@@ -111,7 +109,7 @@ async function init(options: Options): Promise<void> {
   }
 }
 
-async function importFile(file: string, options: Options): Promise<void> {
+async function importFile(file: string, options: CommonOptions): Promise<void> {
   const { config, id, validator, publicKey } = await chosenValidator(options);
   const floor = await readFloor(file, publicKey, validator.chain_id, (text) => note(`Warning: ${text}`));
   const change = async (store: Store): Promise<void> => {
@@ -121,9 +119,9 @@ async function importFile(file: string, options: Options): Promise<void> {
   await withStore(config, change, { create: true });
 }
 
-async function raiseTo(options: Options & { readonly height: bigint }): Promise<void> {
+async function raiseTo(options: FloorOptions): Promise<void> {
   const { config, id } = await chosenValidator(options);
-  const floor = { position: endOfHeight(options.height) };
+  const floor = { position: floorOf(options) ?? NOTHING_SIGNED };
   await withStore(config, async (store) => {
     const ledger = new Ledger(store, id);
     await report(ledger, floor, await raise(ledger, "raise", floor, operator()));
@@ -140,7 +138,7 @@ async function report(ledger: Ledger, floor: Floor, written: Entry | undefined):
   if (halt) note('The validator is still halted: see "pawl resume --help".');
 }
 
-async function exportFile(options: Options): Promise<void> {
+async function exportFile(options: CommonOptions): Promise<void> {
   const { config, id } = await chosenValidator(options);
   await withStore(config, async (store) => {
     const ledger = witnessedLedger(config, store, id);

@@ -26,18 +26,26 @@ export async function importFloor(ledger: Ledger, floor: Floor, caller: string):
   return (await ledger.create({ ...floor, kind: "import", caller })) ?? raise(ledger, "import", floor, caller);
 }
 
-/** Lifts a halt, closing every round up to the highest height seen, or up to `height`. Undefined if not halted. */
-export function resume(ledger: Ledger, height: bigint, caller: string): Promise<Entry | undefined> {
+/** A halt's evidence closes its whole height, since the key may have gone on to later rounds there. */
+const closedBy = ({ position, halt }: Entry): Position =>
+  highest(position, halt && (halt.moved ? halt.seen : endOfHeight(halt.seen.height)));
+
+/**
+ * Lifts a halt, closing what it saw, and `upTo` if that is higher. Undefined if not halted.
+ * An `upTo` within a height leaves the later rounds open, for a chain that is stuck there.
+ */
+export function resume(ledger: Ledger, upTo: Position | undefined, caller: string): Promise<Entry | undefined> {
+  const withinHeight = upTo !== undefined && isAbove(endOfHeight(upTo.height), upTo);
   return ledger.append((state) => {
     refuseIfMoved(state);
-    const position = highest(endOfHeight(reachOf(state).height), endOfHeight(height));
-    return state.halt && { kind: "resume", caller, position, detail: state.halt.reason };
+    const known = withinHeight && upTo.height >= reachOf(state).height ? reachOf(state) : closedBy(state);
+    return state.halt && { kind: "resume", caller, position: highest(known, upTo), detail: state.halt.reason };
   });
 }
 
 /** The floor that another signer must start from. */
 export async function exportFloor(ledger: Ledger, state: Entry): Promise<Floor> {
-  const position: Position = state.halt && !state.halt.moved ? endOfHeight(reachOf(state).height) : reachOf(state);
+  const position = closedBy(state);
   const first = await ledger.firstFrom(position);
   const last = first && isSame(first.position, position) ? first : undefined;
   return { position, signBytes: last?.signBytes, signature: last?.signature };

@@ -2,9 +2,9 @@
 // only if that one is still the newest, so a race between requests, processes or machines has one winner.
 import { formatPosition } from "../consensus/messages.js";
 import { PawlError } from "../errors.js";
-import { highest, isAbove, isSame, type Position } from "../guard/guard.js";
+import { isAbove, isSame, type Position } from "../guard/guard.js";
 import { toBase64, toHex } from "../text.js";
-import { type Change, type Entry, isFloor, nextEntry, parseEntry, positionKey, reachOf } from "./entry.js";
+import { type Change, type Entry, type Halt, isFloor, nextEntry, parseEntry, positionKey, reachOf } from "./entry.js";
 import { damagedState, missingState, type StateError } from "./errors.js";
 import type { Store } from "./store.js";
 import type { Sighting, Witness } from "./witness.js";
@@ -17,6 +17,8 @@ export class Ledger {
   /** Hears of each state that is read or written. */
   onState: (state: Entry) => void = () => {};
   #newest: Entry | undefined;
+  /** A halt that the store has not taken yet. Nothing is read or written until it has. */
+  #owed: (Halt & { readonly caller: string }) | undefined;
 
   constructor(
     readonly store: Store,
@@ -31,6 +33,7 @@ export class Ledger {
 
   /** The stored state. Throws if there is none. */
   async read(): Promise<Entry> {
+    if (this.#owed) await this.#recordHalt();
     const seen = this.witness?.seen;
     return this.#adopt(await this.store.read(this.id), seen);
   }
@@ -59,6 +62,7 @@ export class Ledger {
 
   /** Stores what `decide` makes of the state, if anything. It is asked again whenever the state turns out newer. */
   async append(decide: (state: Entry) => Change | undefined): Promise<Entry | undefined> {
+    if (this.#owed) await this.#recordHalt();
     const cached = this.#newest;
     let state = cached ?? (await this.read());
     for (let race = 0; race < MAX_LOST_RACES; race++) {
@@ -84,13 +88,10 @@ export class Ledger {
     return (await this.store.swap(this.id, undefined, entry)) === entry.text ? this.#remember(entry) : undefined;
   }
 
-  /** Stops all signing until an operator resumes it. Undefined if a halt already covers `seen`. */
-  halt(reason: string, seen: Position, caller: string): Promise<Entry | undefined> {
-    return this.append((state) => {
-      if (state.halt && !isAbove(seen, reachOf(state))) return undefined;
-      const halt = { ...(state.halt?.moved ? state.halt : { reason }), seen: highest(seen, state.halt?.seen) };
-      return { kind: "halt", caller, position: state.position, halt };
-    });
+  /** Stops all signing until an operator resumes it. If this rejects, signing stays stopped all the same. */
+  async halt(reason: string, seen: Position, caller: string): Promise<void> {
+    if (!this.#owed || isAbove(seen, this.#owed.seen)) this.#owed = { reason, seen, caller };
+    await this.read();
   }
 
   /** The entry that first reached `position` or passed it. */
@@ -127,10 +128,16 @@ export class Ledger {
     const reason =
       `the state in ${this.store.location} was rolled back: it is at ${formatPosition(state.position)}, ` +
       `and lacks ${formatPosition(seen.position)}, which this signer saw there`;
-    const plain = new Ledger(this.store, this.id);
-    await plain.halt(reason, seen.position, "witness");
+    const halted = await writeHalt(new Ledger(this.store, this.id), { reason, seen: seen.position }, "witness");
     this.witness?.reported();
-    return this.#remember(await plain.read());
+    return this.#remember(halted);
+  }
+
+  async #recordHalt(): Promise<void> {
+    for (let owed = this.#owed; owed; owed = this.#owed) {
+      this.#newest = await writeHalt(new Ledger(this.store, this.id), owed, owed.caller);
+      if (this.#owed === owed) this.#owed = undefined;
+    }
   }
 
   #remember(entry: Entry): Entry {
@@ -149,4 +156,14 @@ export class Ledger {
   #damaged(fault: string): StateError {
     return damagedState(`the sign state of ${this.id} in ${this.store.location} ${fault}`);
   }
+}
+
+/** Gives the halted state. It adds no entry if a halt already covers what was seen. */
+async function writeHalt(ledger: Ledger, { reason, seen }: Halt, caller: string): Promise<Entry> {
+  const written = await ledger.append((state) => {
+    if (state.halt && !isAbove(seen, state.halt.seen)) return undefined;
+    const halt = { ...(state.halt?.moved ? state.halt : { reason }), seen };
+    return { kind: "halt", caller, position: state.position, halt };
+  });
+  return written ?? ledger.read();
 }

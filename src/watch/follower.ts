@@ -21,7 +21,7 @@ export interface Subject {
   /** After `inspect`, in the chain's order. `isMember` asks whether the validator was in that block's set. */
   count(commit: Commit, isMember: () => Promise<boolean>): Promise<void>;
   /** After each poll. */
-  polled(follower: Follower): Promise<void>;
+  polled(follower: Follower): void;
 }
 
 export class Follower {
@@ -67,7 +67,7 @@ export class Follower {
       if (signal.aborted) return;
       this.fault = fault;
       this.polls++;
-      await this.subject.polled(this);
+      this.subject.polled(this);
       await this.#count();
       const now = performance.now();
       const longest = this.lookedBack ? POLL_MS.longest : FIRST_RETRY_MS;

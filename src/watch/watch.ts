@@ -3,11 +3,11 @@ import type { ValidatorConfig } from "../config/config.js";
 import { blockOf, formatPosition, positionOf } from "../consensus/messages.js";
 import { voteSignBytes } from "../consensus/sign-bytes.js";
 import { explain } from "../errors.js";
-import { isAbove, type Position } from "../guard/guard.js";
 import type { PublicKey } from "../keys/key.js";
 import { verify } from "../keys/public-key.js";
 import type { Log } from "../log.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
+import { refuseHalted } from "../signer/ratchet.js";
 import type { Ledger } from "../store/ledger.js";
 import { toBase64 } from "../text.js";
 import { Throttle } from "../throttle.js";
@@ -42,8 +42,6 @@ export class ChainWatch {
   /** True once the look at the last blocks is done, or given up. */
   #open = false;
   #wake: (() => void) | undefined;
-  /** Evidence that the store has not taken yet. It stops signing all the same. */
-  #unrecorded: { reason: string; seen: Position } | undefined;
 
   constructor(private readonly watched: Watched) {
     const { config, address, log } = watched;
@@ -62,7 +60,7 @@ export class ChainWatch {
 
   /** The signer's gate. Requests take turns, so one at most waits here. */
   gate(arrivedAt: number): Promise<Refusal | undefined> | undefined {
-    return this.#open && !this.#unrecorded ? undefined : this.#hold(arrivedAt);
+    return this.#open ? undefined : this.#hold(arrivedAt);
   }
 
   status(): WatchStatus {
@@ -79,32 +77,33 @@ export class ChainWatch {
 
   async close(): Promise<void> {
     await Promise.all(this.#followers.map((follower) => follower.close()));
-    await this.#record();
   }
 
   async #hold(arrivedAt: number): Promise<Refusal | undefined> {
-    if (!this.#open) {
-      await new Promise<void>((resolve) => {
-        this.#wake = resolve;
-        setTimeout(resolve, arrivedAt + FIRST_LOOK_MS - performance.now()).unref();
-      });
-      if (!this.#followers.some(({ lookedBack }) => lookedBack)) {
-        const reason = this.#faults();
-        if (this.watched.config.watch_required && !this.#unrecorded) {
-          return refuse("unavailable", `watch_required is set, and the last blocks could not be read: ${reason}`);
-        }
-        if (!this.#unrecorded) this.watched.log.warn({ reason }, "signing without having read the chain's last blocks");
+    await new Promise<void>((resolve) => {
+      this.#wake = resolve;
+      setTimeout(resolve, Math.max(arrivedAt + FIRST_LOOK_MS - performance.now(), 1)).unref();
+    });
+    const { config, ledger, log } = this.watched;
+    if (!this.#followers.some(({ lookedBack }) => lookedBack)) {
+      // The look is still owed once a halt is lifted.
+      const { halt } = await ledger.read();
+      if (halt) return refuseHalted(halt);
+      const reason = this.#faults();
+      if (config.watch_required) {
+        return refuse("unavailable", `watch_required is set, and the last blocks could not be read: ${reason}`);
       }
-      this.#open ||= !this.#unrecorded;
+      log.warn({ reason }, "signing without having read the chain's last blocks");
     }
-    return this.#unrecorded && refuse("halted", this.#unrecorded.reason);
+    this.#open = true;
+    return undefined;
   }
 
   #faults(): string {
     return this.#followers.map(({ rpc, fault }) => `${rpc.name}: ${fault ?? "no answer yet"}`).join("; ");
   }
 
-  async #polled(follower: Follower): Promise<void> {
+  #polled(follower: Follower): void {
     const { log } = this.watched;
     const { fault, rpc } = follower;
     const changed = !this.#loggedFaults.has(follower) || !this.#loggedFaults.get(follower) !== !fault;
@@ -113,7 +112,6 @@ export class ChainWatch {
       if (fault) log.warn({ rpc: rpc.name, reason: fault }, "the chain watch cannot read this RPC");
       else log.info({ rpc: rpc.name }, "watching the chain");
     }
-    await this.#record();
     if (this.#followers.every(({ polls }) => polls > 0) && this.#followers.some(({ lookedBack }) => lookedBack)) {
       this.#open = true;
       this.#wake?.();
@@ -132,27 +130,13 @@ export class ChainWatch {
     if (!(await verify(publicKey, signBytes, signature))) {
       throw new Error(`its commit of ${height} has a false signature by this key`);
     }
-    if (this.#unrecorded && !isAbove(seen, this.#unrecorded.seen)) return;
     const reason =
       `the chain holds a precommit by this key that Pawl did not release: ${formatPosition(seen)} for ` +
       `${blockOf(vote)}, signature ${toBase64(signature).slice(0, 88)}. Another signer has the key, or state was lost`;
-    this.#unrecorded = { reason, seen };
-    await this.#record();
-  }
-
-  async #record(): Promise<void> {
-    const evidence = this.#unrecorded;
-    if (!evidence) return;
-    try {
-      await this.watched.ledger.halt(evidence.reason, evidence.seen, "chain watch");
-      if (this.#unrecorded === evidence) this.#unrecorded = undefined;
-    } catch (error) {
+    await ledger.halt(reason, seen, "chain watch").catch((error: unknown) => {
       if (!this.#throttle.allows("unrecorded halts", 1)) return;
-      this.watched.log.error(
-        { reason: evidence.reason, error: explain(error) },
-        "halted, but the store cannot record it",
-      );
-    }
+      this.watched.log.error({ reason, error: explain(error) }, "halted, but the store cannot record it yet");
+    });
   }
 
   async #count(commit: Commit, isMember: () => Promise<boolean>): Promise<void> {

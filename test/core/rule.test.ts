@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { endOfHeight } from "../../src/consensus/messages.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../../src/consensus/rules.js";
 import { voteExtensionSignBytes } from "../../src/consensus/sign-bytes.js";
-import { raise } from "../../src/store/floors.js";
+import { raise, resume } from "../../src/store/floors.js";
 import { Ledger } from "../../src/store/ledger.js";
 import { pruneOnce } from "../../src/store/trail.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, time, verifies } from "../support/messages.js";
@@ -158,6 +158,17 @@ describe("faults", () => {
     expect(await outcome(prevote(10, B))).toBe("signed");
   });
 
+  it("holds to a halt that the store could not take, once the store is back", async () => {
+    const { outcome, store, ledger } = await testSigner();
+    await outcome(prevote(10));
+    store.swap = () => Promise.reject(new Error("disk on fire"));
+    await expect(ledger.halt("a second signer", { height: 12n, round: 0, step: 3 }, "test")).rejects.toThrow("on fire");
+    expect([await outcome(prevote(10)), await outcome(prevote(13))]).toEqual(["unavailable", "unavailable"]);
+    delete store.swap;
+    expect(await outcome(prevote(13))).toBe("halted");
+    expect((await new Ledger(store, ledger.id).read()).halt.reason).toBe("a second signer");
+  });
+
   it("keeps a position open when the key fails on the extension", async () => {
     const { outcome, key } = await testSigner();
     key.beforeSigning = async (bytes) => bytes.length > 2000 && Promise.reject(new Error("too long"));
@@ -188,6 +199,24 @@ describe("faults", () => {
     }
     expect((await ledger.entries("", 1000)).filter(({ kind }) => kind === "conflict")).toHaveLength(8);
     expect(await outcome(prevote(10, NIL))).toBe("repeated");
+  });
+});
+
+describe("resume", () => {
+  const at = (height, round, step = 3) => ({ height: BigInt(height), round, step });
+
+  it.each([
+    ["the whole height of the evidence", at(12, 1), undefined, endOfHeight(12n)],
+    ["no more of the height in progress than was signed", at(9, 0), undefined, at(10, 2, 2)],
+    ["up to a given height", at(12, 1), endOfHeight(20n), endOfHeight(20n)],
+    ["the evidence, when the given height is lower", at(12, 1), at(11, 5), endOfHeight(12n)],
+    ["only the given rounds of a stuck height", at(12, 1), at(12, 4), at(12, 4)],
+    ["the round of the evidence, when the given one is lower", at(12, 6), at(12, 4), at(12, 6)],
+  ])("closes %s", async (_, seen, upTo, closed) => {
+    const { outcome, ledger } = await testSigner();
+    await outcome(prevote(10, A, { round: 2 }));
+    await ledger.halt("a second signer", seen, "test");
+    expect(await resume(ledger, upTo, "test")).toMatchObject({ position: closed, halt: undefined });
   });
 });
 

@@ -134,7 +134,7 @@ function contract(open) {
     await one.ledger.halt("a second signer", { height: 8n, round: 0, step: 3 }, "test");
     expect(await two.outcome(prevote(5))).toBe("halted");
     expect(await two.outcome(prevote(9))).toBe("halted");
-    await resume(one.ledger, 0n, "test");
+    await resume(one.ledger, undefined, "test");
     expect(await two.outcome(prevote(8, A, { round: 4 }))).toBe("stale");
     expect(await two.outcome(prevote(9))).toBe("signed");
     await raise(one.ledger, "raise", { position: endOfHeight(20n) }, "test");

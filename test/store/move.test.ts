@@ -83,9 +83,9 @@ describeWith(["etcd", "etcdctl"], "moving the state", () => {
     const { sqlite, etcd, move, on, signerOn } = await setUp();
     await on(sqlite).halt("a second signer", at(9), "test");
     await expect(move(...cutShort([sqlite, etcd], 2, false))).rejects.toThrow();
-    await expect(resume(on(sqlite), 0n, "test")).rejects.toThrow(/was moved to etcd/);
+    await expect(resume(on(sqlite), undefined, "test")).rejects.toThrow(/was moved to etcd/);
     expect((await move(sqlite, etcd)).state.halt).toEqual({ reason: "a second signer", seen: at(9) });
-    await resume(on(etcd), 0n, "test");
+    await resume(on(etcd), undefined, "test");
     await move(sqlite, etcd);
     const { outcome } = await signerOn(etcd);
     expect([await outcome(precommit(9, A, { round: 2 })), await outcome(prevote(10))]).toEqual(["stale", "signed"]);
