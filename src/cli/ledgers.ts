@@ -69,10 +69,12 @@ export interface FloorOptions extends CommonOptions {
 }
 
 export const roundOption = (): Option =>
-  new Option("--round <round>", "close that height only up to this round, for a chain that is stuck there").argParser((text) => {
-    if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);
-    throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
-  });
+  new Option("--round <round>", "close that height only up to this round, for a chain that is stuck there").argParser(
+    (text) => {
+      if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);
+      throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
+    },
+  );
 
 /** The last position that --height and --round close. */
 export function floorOf({ height, round }: FloorOptions): Position | undefined {

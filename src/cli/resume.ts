@@ -2,7 +2,16 @@ import type { Command } from "commander";
 import { formatPosition } from "../consensus/messages.js";
 import { resume } from "../store/floors.js";
 import { print, validatorOption, verb } from "./command.js";
-import { chosenValidator, type FloorOptions, floorOf, operator, parseHeight, roundOption, withStore, witnessedLedger } from "./ledgers.js";
+import {
+  chosenValidator,
+  type FloorOptions,
+  floorOf,
+  operator,
+  parseHeight,
+  roundOption,
+  withStore,
+  witnessedLedger,
+} from "./ledgers.js";
 
 export function define(command: Command): void {
   verb(
@@ -22,9 +31,7 @@ export function define(command: Command): void {
     .action(async (options: FloorOptions) => {
       const upTo = floorOf(options);
       const { config, id, validator } = await chosenValidator(options);
-      const entry = await withStore(config, (store) =>
-        resume(witnessedLedger(config, store, id), upTo, operator()),
-      );
+      const entry = await withStore(config, (store) => resume(witnessedLedger(config, store, id), upTo, operator()));
       if (!entry) return print(`${validator.name} is not halted. Nothing was changed.`);
       print(`${validator.name} was halted because ${entry.detail}.`);
       print(`It now signs again. Last position: ${formatPosition(entry.position)}.`);

@@ -21,7 +21,17 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import { chosenValidator, type FloorOptions, floorOf, identify, operator, parseHeight, roundOption, withStore, witnessedLedger } from "./ledgers.js";
+import {
+  chosenValidator,
+  type FloorOptions,
+  floorOf,
+  identify,
+  operator,
+  parseHeight,
+  roundOption,
+  withStore,
+  witnessedLedger,
+} from "./ledgers.js";
 import { defineMove } from "./state-move.js";
 
 export function define(command: Command): void {

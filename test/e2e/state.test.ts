@@ -178,7 +178,10 @@ describe("the state verbs", () => {
     expect((await home.run("state", "init", "--round", "2")).code).toBe(2);
     await home.ok("state", "init", "--height", "7", "--round", "0");
     await home.ok("state", "raise", "--height", "7", "--round", "2");
-    expect(await session(home, [precommit(7, A, { round: 2 }), prevote(7, A, { round: 3 })])).toEqual(["stale", "signed"]);
+    expect(await session(home, [precommit(7, A, { round: 2 }), prevote(7, A, { round: 3 })])).toEqual([
+      "stale",
+      "signed",
+    ]);
   });
 
   it.each(["0", "-1", "1e6", "1,000", "9223372036854775808"])("raise refuses the height %s", async (height) => {
