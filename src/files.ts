@@ -97,7 +97,7 @@ export function replaceFile(path: string, content: string, mode = 0o600): void {
 function publish(path: string, content: string, mode: number, name: (draft: string, path: string) => void): void {
   const draft = `${path}.${randomBytes(6).toString("hex")}.tmp`;
   try {
-    fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    makeFolder(dirname(path));
     fs.writeFileSync(draft, content, { mode, flag: "wx" });
     adoptOwner(draft);
     syncPath(draft);
@@ -109,6 +109,13 @@ function publish(path: string, content: string, mode: number, name: (draft: stri
   } finally {
     if (fs.existsSync(draft)) fs.unlinkSync(draft);
   }
+  syncPath(dirname(path));
+}
+
+export function makeFolder(path: string): void {
+  if (fs.existsSync(path)) return;
+  makeFolder(dirname(path));
+  if (fs.mkdirSync(path, { recursive: true, mode: 0o700 })) adoptOwner(path);
   syncPath(dirname(path));
 }
 

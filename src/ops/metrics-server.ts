@@ -1,4 +1,6 @@
 import { createServer, type Server } from "node:http";
+import type { Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { HostPort } from "../config/address.js";
 import { messageOf } from "../errors.js";
 import { listen } from "../listen.js";
@@ -7,6 +9,9 @@ import { obstaclesOf, type Status } from "./status.js";
 
 const MAX_CONNECTIONS = 64;
 const TIMEOUT_MS = 10_000;
+/** A page is made on the thread that signs, so callers get at most a fifth of its time. */
+const REST_PER_MS = 4;
+const LONGEST_REST_MS = 1_000;
 
 type Page = [code: number, body: string, type?: string];
 
@@ -14,17 +19,23 @@ type Page = [code: number, body: string, type?: string];
 export class MetricsServer {
   readonly metrics = new Metrics();
   readonly #server: Server;
+  /** Requests that come while a page waits its turn share it. */
+  readonly #waiting = new Map<string, Promise<Page>>();
+  #rested: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly address: HostPort,
     private readonly status: () => Promise<Status>,
   ) {
-    this.#server = createServer((request, response) => {
-      void this.#page(request.url?.split("?")[0])
-        .catch((error: unknown): Page => [500, `${messageOf(error)}\n`])
-        .then(([code, body, type = "text/plain; charset=utf-8"]) =>
-          response.writeHead(code, { "content-type": type }).end(body),
-        );
+    const busy = new WeakSet<Socket>();
+    this.#server = createServer(({ url, socket }, response) => {
+      // No scraper pipelines, and thousands of requests fit in one packet.
+      if (busy.has(socket)) return void socket.destroy();
+      busy.add(socket);
+      void this.#page(url?.split("?")[0]).then(([code, body, type = "text/plain; charset=utf-8"]) => {
+        busy.delete(socket);
+        response.writeHead(code, { "content-type": type }).end(body);
+      });
     }).setTimeout(TIMEOUT_MS);
     this.#server.maxConnections = MAX_CONNECTIONS;
   }
@@ -40,8 +51,22 @@ export class MetricsServer {
 
   async #page(path: string | undefined): Promise<Page> {
     if (path === "/healthz") return [200, "ok\n"];
+    if (path !== "/metrics" && path !== "/readyz") return [404, "Try /metrics, /healthz or /readyz.\n"];
+    const waiting = this.#waiting.get(path);
+    if (waiting) return waiting;
+    let start = 0;
+    const page = this.#rested.then(() => {
+      this.#waiting.delete(path);
+      start = performance.now();
+      return this.#make(path).catch((error: unknown): Page => [500, `${messageOf(error)}\n`]);
+    });
+    this.#waiting.set(path, page);
+    this.#rested = page.then(() => sleep(Math.min((performance.now() - start) * REST_PER_MS, LONGEST_REST_MS)));
+    return page;
+  }
+
+  async #make(path: "/metrics" | "/readyz"): Promise<Page> {
     if (path === "/metrics") return [200, await this.metrics.render(await this.status()), this.metrics.contentType];
-    if (path !== "/readyz") return [404, "Try /metrics, /healthz or /readyz.\n"];
     const { validators } = await this.status();
     const obstacles = validators.flatMap((validator) =>
       obstaclesOf(validator).map((text) => `${validator.name}: ${text}\n`),

@@ -1,9 +1,9 @@
 // The highest position that this signer has seen, kept outside the store so that a rolled-back store shows.
 // It can only cause a halt, never allow a signature, so it is not worth a sync: a lost one means "seen nothing".
-import { closeSync, constants, mkdirSync, openSync, readSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { messageOf, SetupError } from "../errors.js";
-import { adoptOwner } from "../files.js";
+import { adoptOwner, makeFolder } from "../files.js";
 import { isAbove, type Position } from "../guard/guard.js";
 import { type Entry, positionFromJson, reachOf } from "./entry.js";
 
@@ -26,7 +26,7 @@ export class Witness {
     const path = witnessPath(home, id);
     const record = Buffer.alloc(RECORD_BYTES);
     try {
-      if (mkdirSync(dirname(path), { recursive: true, mode: 0o700 })) adoptOwner(dirname(path));
+      makeFolder(dirname(path));
       this.#fd = openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
       adoptOwner(path);
       readSync(this.#fd, record);

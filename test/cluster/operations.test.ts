@@ -72,6 +72,9 @@ describeWith(["etcd", "etcdctl"], "signers on one etcd", () => {
     expect(await two.home.run("state", "init")).toMatchObject({ code: 1 });
     await two.home.ok("state", "raise", "--height", "20");
     expect([await one.ask(prevote(20)), await one.ask(prevote(21))]).toEqual(["stale", "signed"]);
+    expect(await two.home.json("doctor")).toContainEqual(
+      expect.objectContaining({ check: "etcd compaction", level: "ok" }),
+    );
   });
 
   it("run a verb to its end while the first member is frozen", async () => {

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { chownSync, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { CHAIN, prevote } from "../support/messages.js";
@@ -30,6 +30,16 @@ describe("init", () => {
       stderr: expect.stringContaining("already exists"),
     });
     expect(readFileSync(home.path("keys/main.json"))).toEqual(key);
+  });
+
+  it.runIf(process.getuid() === 0)("run by root, leaves everything to the owner of the home", async () => {
+    const home = new Home(tempDir());
+    chownSync(home.dir, 4321, 4321);
+    await home.ok("init", "--chain", CHAIN, "--plaintext");
+    await home.ok("state", "export");
+    expect(readdirSync(home.dir, { recursive: true }).filter((file) => statSync(home.path(file)).uid !== 4321)).toEqual(
+      [],
+    );
   });
 
   it("opens no port for --node alone, and names the --grpc host in the server's certificate", async () => {

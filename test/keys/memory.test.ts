@@ -54,7 +54,11 @@ describe("slow algorithms", () => {
       const { pubKeyResponse, describePublicKey, verify } = await dist("keys/public-key.js");
       await Promise.all([pubKeyResponse(key.publicKey), describePublicKey(key.publicKey), dist("keys/identity.js")]);
       console.log(await verify(key.publicKey, Buffer.of(1), await key.sign(Buffer.of(1))));`;
-    expect(await run(process.execPath, script(source))).toMatchObject({ stdout: "true\n", stderr: "" });
+    // Node.js 26 deprecates register(), and 20 has nothing else.
+    expect(await run(process.execPath, ["--no-deprecation", ...script(source)])).toMatchObject({
+      stdout: "true\n",
+      stderr: "",
+    });
   });
 });
 

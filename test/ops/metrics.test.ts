@@ -1,6 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
-import { expect, it } from "vitest";
+import { connect } from "node:net";
+import { expect, it, onTestFinished } from "vitest";
 import { addressOf } from "../../src/keys/public-key.js";
 import { MetricsServer } from "../../src/ops/metrics-server.js";
 import { Ledger, ledgerId } from "../../src/store/ledger.js";
@@ -173,4 +174,19 @@ describeWith(["softhsm2-util"], "the metrics of a token", () => {
     token.putBack();
     await until("the key to be up", async () => (await scrape(home)).value("key_up") === 1);
   });
+});
+
+it("makes one page for requests that come together, and drops a client that pipelines", async () => {
+  let pages = 0;
+  const address = { host: "127.0.0.1", port: await freePort() };
+  const server = new MetricsServer(address, async () => ++pages && { validators: [], certificates: [] });
+  await server.listen();
+  onTestFinished(() => server.close());
+  const socket = connect(address)
+    .on("error", () => {})
+    .resume();
+  socket.write("GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n".repeat(1000));
+  await new Promise((resolve) => socket.on("close", resolve));
+  expect(pages).toBe(1);
+  expect((await fetch(`http://127.0.0.1:${address.port}/readyz`)).status).toBe(200);
 });
