@@ -63,7 +63,7 @@ export class Daemon {
   }
 
   static async start(config: Config, log: Log, ask: AskSecret): Promise<Daemon> {
-    const daemon = new Daemon(config, await openStore(config), log);
+    const daemon = new Daemon(config, await openStore(config, { serving: true }), log);
     try {
       daemon.#unlock = lockHome(config.home);
       await daemon.#switchTo(await daemon.#prepare(config, ask));

@@ -9,9 +9,9 @@ export const databasePath = (home: string): string => join(home, "state.db");
 /** The store that the config names. Only the commands that make state pass `create`. */
 export async function openStore(
   { home, store }: Pick<Config, "home" | "store">,
-  { create = false } = {},
+  { create = false, serving = false } = {},
 ): Promise<Store> {
   if (store) return (await import("./etcd.js")).EtcdStore.open(store, { create });
   if (create) createDatabase(databasePath(home));
-  return new SqliteStore(databasePath(home));
+  return new SqliteStore(databasePath(home), { serving });
 }

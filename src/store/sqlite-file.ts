@@ -13,6 +13,9 @@ const SYNCHRONOUS_FULL = 2;
 const BUSY_TIMEOUT_MS = 500;
 /** Checking every page of a larger file would delay the start; "pawl doctor" does it. */
 const FULL_CHECK_BYTES = 32 << 20;
+const CACHE_PAGES = 250;
+/** What the log comes to between two checkpoints. */
+const LOG_BYTES = 4 << 20;
 
 /** The schema version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -53,7 +56,8 @@ export function createDatabase(path: string): void {
   syncPath(dirname(path));
 }
 
-export function openDatabase(path: string, migrations = MIGRATIONS): Database.Database {
+/** `serving` is for the daemon, whose commits are waited for. */
+export function openDatabase(path: string, { serving = false, migrations = MIGRATIONS } = {}): Database.Database {
   if (!existsSync(path)) throw missingState(`the state database ${path} is missing`);
   // SQLite would take an empty file for a new database, and delete the log beside it.
   if (sizeOf(path) === 0) throw damagedState(`the state database ${path} is empty`);
@@ -63,6 +67,7 @@ export function openDatabase(path: string, migrations = MIGRATIONS): Database.Da
     inspect(db, migrations.length);
     configure(db);
     migrate(db, migrations);
+    if (serving) growLog(db);
     settle(db);
     return db;
   } catch (error) {
@@ -78,6 +83,20 @@ export function openDatabase(path: string, migrations = MIGRATIONS): Database.Da
 export function settle(db: Database.Database): void {
   db.pragma("wal_checkpoint(PASSIVE)");
   db.pragma(`application_id = ${APPLICATION_ID}`);
+}
+
+/**
+ * Grows the log to its working size with a write that is rolled back. A commit then overwrites blocks, and its
+ * sync has no new ones to allocate.
+ */
+function growLog(db: Database.Database): void {
+  try {
+    db.exec(`PRAGMA cache_size = 1; BEGIN IMMEDIATE; CREATE TABLE filler AS SELECT zeroblob(${LOG_BYTES})`);
+  } catch {
+    // On a disk too full for this, the log grows as it is written.
+  }
+  if (db.inTransaction) db.exec("ROLLBACK");
+  db.pragma(`cache_size = ${CACHE_PAGES}`);
 }
 
 export function checkIntegrity(db: Database.Database): void {
@@ -125,7 +144,7 @@ function configure(db: Database.Database): void {
   }
   // On macOS a plain fsync stops at the drive's cache.
   db.pragma("fullfsync = ON");
-  db.pragma("cache_size = -2000");
+  db.pragma(`cache_size = ${CACHE_PAGES}`);
   // Only a backstop: the store checkpoints between requests.
   db.pragma("wal_autocheckpoint = 8000");
 }

@@ -19,13 +19,14 @@ export class SqliteStore implements Store {
   readonly fingerprint: string;
   readonly #db: Database;
   readonly #sql: Record<"read" | "insert" | "update" | "list" | "prune", Statement>;
-  /** Each file's path and inode, as opened. */
-  readonly #files: [string, number][];
+  /** The path and inode of the database and of its log, as opened. */
+  readonly #files: Record<"database" | "log", [string, number]>;
+  #lostFile: StateError | undefined;
   #waiting: Write[] = [];
   #writesSinceCheckpoint = 0;
 
-  constructor(readonly location: string) {
-    const db = openDatabase(location);
+  constructor(readonly location: string, { serving = false } = {}) {
+    const db = openDatabase(location, { serving });
     try {
       this.#sql = {
         read: db.prepare("SELECT entry FROM state WHERE validator = ?").pluck(),
@@ -41,13 +42,14 @@ export class SqliteStore implements Store {
       throw explainFault(error, location);
     }
     this.#db = db;
-    this.#files = [db.name, `${realpathSync(location)}-wal`].map((path) => [path, statSync(path).ino]);
+    const identify = (path: string): [string, number] => [path, statSync(path).ino];
+    this.#files = { database: identify(location), log: identify(`${realpathSync(location)}-wal`) };
     // A copy of the file is another state, so this names the file and not its content.
     this.fingerprint = sha256(`${hostname()} ${location} ${statSync(location).ino}`);
   }
 
   async read(id: string): Promise<string | undefined> {
-    this.#checkFiles();
+    for (const file of Object.values(this.#files)) this.#checkStillThere(file);
     return this.#explained(() => this.#sql.read.get(id) as string | undefined);
   }
 
@@ -100,7 +102,8 @@ export class SqliteStore implements Store {
       const runAll = (): (string | undefined)[] => writes.map((write) => write.run());
       // A lone statement is its own transaction.
       const results = writes.length === 1 ? runAll() : this.#db.transaction(runAll).immediate();
-      this.#checkFiles();
+      // The log is left to the regular reads: a stat makes Linux update its times, which slows the next sync.
+      this.#checkStillThere(this.#files.database);
       for (const [index, write] of writes.entries()) write.resolve(results[index]);
     } catch (error) {
       const fault = explainFault(error, this.location);
@@ -111,11 +114,11 @@ export class SqliteStore implements Store {
   }
 
   /** SQLite would go on writing to a file that was deleted or replaced, where no later start finds it. */
-  #checkFiles(): void {
-    for (const [path, inode] of this.#files) {
-      if (statSync(path, { throwIfNoEntry: false })?.ino === inode) continue;
-      throw damagedState(`${path} was removed or replaced while this signer had it open; stop the signer`);
+  #checkStillThere([path, inode]: [string, number]): void {
+    if (statSync(path, { throwIfNoEntry: false })?.ino !== inode) {
+      this.#lostFile ??= damagedState(`${path} was removed or replaced while this signer had it open; stop the signer`);
     }
+    if (this.#lostFile) throw this.#lostFile;
   }
 
   #checkpoint(): void {

@@ -58,9 +58,9 @@ describe("the state database", () => {
   it("migrates all the way or not at all, and is then too new for the release before", () => {
     const path = copyOf(1);
     const later = [...MIGRATIONS, "ALTER TABLE state ADD COLUMN note TEXT DEFAULT 'kept'"];
-    expect(() => openDatabase(path, [...later, "NONSENSE"])).toThrow(/syntax error/);
+    expect(() => openDatabase(path, { migrations: [...later, "NONSENSE"] })).toThrow(/syntax error/);
     openDatabase(path).close();
-    const db = openDatabase(path, later);
+    const db = openDatabase(path, { migrations: later });
     expect(db.prepare("SELECT note FROM state").pluck().all()).toEqual(["kept", "kept"]);
     db.close();
     expect(() => openDatabase(path)).toThrow(`schema version ${later.length}`);

@@ -134,6 +134,7 @@ describe("one home, one daemon", () => {
     await client.signVote(CHAIN, prevote(5));
     copyFileSync(home.path(file), home.path("copy"));
     renameSync(home.path("copy"), home.path(file));
+    if (file.endsWith("-wal")) await home.run("status");
     for (const height of [6, 6, 5]) expect(await outcomeOf(client.signVote(CHAIN, prevote(height)))).toBe("halted");
     expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringContaining("removed or replaced") });
   });
