@@ -40,6 +40,9 @@ interface Setup {
   metrics?: MetricsServer;
 }
 
+/** Log lines and metrics wait this long, so that a burst of requests is not slowed by them. */
+const REPORT_DELAY_MS = 10;
+
 const emptySetup = (config: Config): Setup => ({ config, keys: new Map(), members: [] });
 const keyId = (config: KeyConfig): string => JSON.stringify(config);
 
@@ -48,6 +51,7 @@ export class Daemon {
   #signersByClient = new Map<string, Map<string, Signer>>();
   #certificates: CertificateStatus[] = [];
   #reports: [RunningValidator, Report][] = [];
+  readonly #reportTimer = setTimeout(() => this.#deliverReports(), REPORT_DELAY_MS).unref();
   #reloadProblem: string | undefined;
   #warnedOfTcp = false;
   #admin: Server | undefined;
@@ -206,7 +210,7 @@ export class Daemon {
 
   /** Logging and metrics wait until the reply is on its way. */
   #note(validator: RunningValidator, report: Report): void {
-    if (this.#reports.push([validator, report]) === 1) setTimeout(() => this.#deliverReports());
+    if (this.#reports.push([validator, report]) === 1) this.#reportTimer.refresh();
   }
 
   #deliverReports(): void {

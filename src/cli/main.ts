@@ -37,6 +37,7 @@ async function main(args: string[]): Promise<void> {
     .showHelpAfterError("Add --help for usage and examples.")
     .exitOverride();
   const chosen = args[0] === "help" ? args[1] : args[0];
+  if (chosen === "start" || chosen === "bridge") (await import("../ops/engine.js")).tuneEngine();
   for (const [name, summary] of Object.entries(VERBS)) {
     const command = program.command(name).summary(summary);
     if (name === chosen) ((await import(`./${name}.js`)) as { define(command: Command): void }).define(command);

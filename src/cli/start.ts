@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { loadConfig } from "../config/load.js";
 import { Daemon } from "../daemon.js";
 import { createLog } from "../log.js";
+import { expectValidators } from "../ops/engine.js";
 import { type CommonOptions, homeOf, verb } from "./command.js";
 import { askSecret } from "./secret.js";
 import { runService } from "./service.js";
@@ -14,6 +15,7 @@ export function define(command: Command): void {
     "pawl start --home /var/lib/pawl < passphrase.txt",
   ).action(async (options: CommonOptions) => {
     const config = loadConfig(homeOf(options));
+    expectValidators(config.validators.length);
     const log = createLog(config.log.level);
     await runService(() => Daemon.start(config, log, askSecret), log);
   });

@@ -1,5 +1,5 @@
 // The bytes that a key signs, exactly as the Go nodes build them.
-import { BinaryWriter } from "@bufbuild/protobuf/wire";
+import { type Encoder, encode } from "../encode.js";
 import { SignBytesRequest } from "../gen/tendermint/privval/types.js";
 import { CanonicalProposal, CanonicalVote, CanonicalVoteExtension } from "../gen/tendermint/types/canonical.js";
 import { type BlockId, isNil, type Proposal, type Timestamp, type Vote, ZERO_TIME } from "./messages.js";
@@ -7,9 +7,7 @@ import { type Dialect, PROPOSAL } from "./rules.js";
 
 const NO_BYTES = new Uint8Array();
 
-function withLength<T>(type: { encode(value: T, writer: BinaryWriter): BinaryWriter }, value: T): Uint8Array {
-  return type.encode(value, new BinaryWriter().fork()).join().finish();
-}
+const withLength = <T>(type: Encoder<T>, message: T): Uint8Array => encode(type, message, true);
 
 /** Nil leaves the whole field out. */
 const canonical = (block: BlockId | undefined): BlockId | undefined => (isNil(block) ? undefined : block);

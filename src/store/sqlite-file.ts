@@ -13,7 +13,6 @@ const SYNCHRONOUS_FULL = 2;
 const BUSY_TIMEOUT_MS = 500;
 /** Checking every page of a larger file would delay the start; "pawl doctor" does it. */
 const FULL_CHECK_BYTES = 32 << 20;
-const CACHE_PAGES = 250;
 /** What the log comes to between two checkpoints. */
 const LOG_BYTES = 4 << 20;
 
@@ -96,7 +95,12 @@ function growLog(db: Database.Database): void {
     // On a disk too full for this, the log grows as it is written.
   }
   if (db.inTransaction) db.exec("ROLLBACK");
-  db.pragma(`cache_size = ${CACHE_PAGES}`);
+  sizeCache(db, 1);
+}
+
+/** Room for the newest pages of each validator's trail. A larger cache would only fill with history. */
+export function sizeCache(db: Database.Database, validators: number): void {
+  db.pragma(`cache_size = ${250 + 5 * validators}`);
 }
 
 export function checkIntegrity(db: Database.Database): void {
@@ -144,9 +148,9 @@ function configure(db: Database.Database): void {
   }
   // On macOS a plain fsync stops at the drive's cache.
   db.pragma("fullfsync = ON");
-  db.pragma(`cache_size = ${CACHE_PAGES}`);
+  sizeCache(db, 1);
   // Only a backstop: the store checkpoints between requests.
-  db.pragma("wal_autocheckpoint = 8000");
+  db.pragma("wal_autocheckpoint = 16000");
 }
 
 function migrate(db: Database.Database, migrations: readonly string[]): void {

@@ -3,10 +3,11 @@ import { hostname } from "node:os";
 import type { Database, Statement } from "better-sqlite3";
 import { sha256 } from "./entry.js";
 import { damagedState, StateError } from "./errors.js";
-import { checkIntegrity, explainFault, openDatabase, settle } from "./sqlite-file.js";
+import { checkIntegrity, explainFault, openDatabase, settle, sizeCache } from "./sqlite-file.js";
 import type { Row, Store } from "./store.js";
 
-const WRITES_PER_CHECKPOINT = 256;
+/** A checkpoint costs four syncs, however much it moves. */
+const CHECKPOINT_AFTER = { commits: 256, writes: 2048 };
 const TRAIL = "number = (SELECT number FROM state WHERE validator = ?)";
 
 interface Write {
@@ -23,9 +24,13 @@ export class SqliteStore implements Store {
   readonly #files: Record<"database" | "log", [string, number]>;
   #lostFile: StateError | undefined;
   #waiting: Write[] = [];
-  #writesSinceCheckpoint = 0;
+  readonly #writers = new Set<string>();
+  #sinceCheckpoint = { commits: 0, writes: 0 };
 
-  constructor(readonly location: string, { serving = false } = {}) {
+  constructor(
+    readonly location: string,
+    { serving = false } = {},
+  ) {
     const db = openDatabase(location, { serving });
     try {
       this.#sql = {
@@ -55,7 +60,7 @@ export class SqliteStore implements Store {
 
   swap(id: string, expected: string | undefined, { key, text }: Row): Promise<string | undefined> {
     const { insert, update, read } = this.#sql;
-    return this.#commit(() => {
+    return this.#commit(id, () => {
       const { changes } = expected === undefined ? insert.run(key, text, id) : update.run(key, text, id, expected);
       return changes === 1 ? text : (read.get(id) as string | undefined);
     });
@@ -66,7 +71,7 @@ export class SqliteStore implements Store {
   }
 
   async prune(id: string, below: string): Promise<void> {
-    await this.#commit(() => void this.#sql.prune.run(id, below));
+    await this.#commit(id, () => void this.#sql.prune.run(id, below));
   }
 
   /** Reads every page. */
@@ -79,20 +84,24 @@ export class SqliteStore implements Store {
     this.#db.close();
   }
 
-  /** Writes that arrive in one turn of the event loop share one transaction, and so one sync. */
-  #commit(run: Write["run"]): Promise<string | undefined> {
+  /** Writes that arrive in one turn of the event loop share a transaction, and a sync. A lone validator need not wait. */
+  #commit(id: string, run: Write["run"]): Promise<string | undefined> {
     return new Promise((resolve, reject) => {
-      if (this.#waiting.push({ run, resolve, reject }) === 1) setImmediate(() => this.#flush());
+      if (this.#waiting.push({ run, resolve, reject }) > 1) return;
+      if (this.#writers.add(id).size === 1) this.#flush();
+      else setImmediate(() => this.#flush());
     });
   }
 
   #flush(): void {
     const writes = this.#waiting;
     this.#waiting = [];
-    if (writes.length > 0) this.#apply(writes);
-    this.#writesSinceCheckpoint += writes.length;
-    if (this.#writesSinceCheckpoint < WRITES_PER_CHECKPOINT) return;
-    this.#writesSinceCheckpoint = 0;
+    if (writes.length === 0) return;
+    this.#apply(writes);
+    const since = this.#sinceCheckpoint;
+    since.writes += writes.length;
+    if (++since.commits < CHECKPOINT_AFTER.commits && since.writes < CHECKPOINT_AFTER.writes) return;
+    this.#sinceCheckpoint = { commits: 0, writes: 0 };
     setTimeout(() => this.#checkpoint()).unref();
   }
 
@@ -124,6 +133,7 @@ export class SqliteStore implements Store {
   #checkpoint(): void {
     try {
       settle(this.#db);
+      sizeCache(this.#db, this.#writers.size);
     } catch {
       // The log keeps everything until the next checkpoint, and the next commit reports a failing disk.
     }

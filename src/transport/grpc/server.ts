@@ -2,8 +2,8 @@
 import { once } from "node:events";
 import { performServerHandshake, type ServerHttp2Session } from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { HostPort } from "../../config/address.js";
+import { type Encoder, encode } from "../../encode.js";
 import { HealthService } from "../../gen/grpc/health/v1/health.js";
 import { ExchangeRequest, ExchangeResponse, RelayService } from "../../gen/pawl/v1/relay.js";
 import { PrivValidatorAPIService as Privval } from "../../gen/tendermint/privval/service.js";
@@ -127,7 +127,7 @@ export class GrpcServer {
 
   #method<In extends { chainId: string }, Out extends object>(
     input: Decoder<In>,
-    output: { encode(message: Out): BinaryWriter },
+    output: Encoder<Out>,
     work: (signer: Signer, request: In, caller: string) => Out | Refusal | Promise<Out | Refusal>,
   ): Method {
     return async (name, bytes) => {
@@ -141,7 +141,7 @@ export class GrpcServer {
         return this.#refused(refuse("forbidden", reason), name);
       }
       const result = await work(signer, request, `grpc:${name}`);
-      return isRefusal(result) ? result : output.encode(result).finish();
+      return isRefusal(result) ? result : encode(output, result, false);
     };
   }
 
@@ -152,7 +152,7 @@ export class GrpcServer {
       return refuse("unavailable", `${reason}; use one etcd store for all, then restart the bridge`);
     }
     const sum = await answer(signer, decodeRequest(request.message), caller);
-    return isRefusal(sum) ? sum : { message: wire.Message.encode({ sum }).finish(), stateFingerprint };
+    return isRefusal(sum) ? sum : { message: encode(wire.Message, { sum }, false), stateFingerprint };
   }
 
   /** For a refusal that no validator gets to log. */

@@ -1,8 +1,8 @@
 // One connection to a node: dial, shake hands, then answer its requests one at a time until it ends.
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
-import { BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { NodeAddress } from "../../config/address.js";
+import { encode } from "../../encode.js";
 import { Message } from "../../gen/tendermint/privval/types.js";
 import type { Refusal } from "../../signer/outcome.js";
 import { HANDSHAKE_TIMEOUT_MS, MAX_REQUEST_BYTES } from "../limits.js";
@@ -16,6 +16,8 @@ import { secretHandshake } from "./secret-connection.js";
 const CONNECT_TIMEOUT_MS = 2_000;
 /** A node pings every 3.3 s. */
 const SILENCE_TIMEOUT_MS = 10_000;
+/** Shared by all connections, each of which copies what it has read before the next read. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(64 << 10);
 
 /** `body` is the request as it arrived. A rejection ends the connection. */
 export type Responder = (request: Request, body: Uint8Array) => Promise<Reply | Refusal>;
@@ -27,23 +29,18 @@ export class Session implements Wire {
   #reader: (() => void) | undefined;
   #fault: Error | undefined;
   #answering = false;
+  #paused = false;
 
   constructor(
     private readonly node: NodeAddress,
     private readonly identity: Identity | undefined,
   ) {
+    // Straight from the kernel, without a stream's buffering and events.
+    const onread = { buffer: READ_BUFFER, callback: (length: number): boolean => this.#arrived(length) };
     // Keep-alive finds out within a second that the node's machine has rebooted.
-    this.#socket =
-      node.scheme === "unix"
-        ? connect(node.path)
-        : connect({ host: node.host, port: node.port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 1_000 });
-    this.#socket
-      .on("data", (chunk) => {
-        this.#received.push(chunk);
-        // A node sends one request at a time. From a peer that does not wait, take no more until it is its turn.
-        if (this.#reader) this.#reader();
-        else this.#socket.pause();
-      })
+    const tcp = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 1_000 };
+    const address = node.scheme === "unix" ? { path: node.path } : { host: node.host, port: node.port, ...tcp };
+    this.#socket = connect({ ...address, onread })
       .on("error", (error) => this.#end(error))
       .on("close", () => this.#end(new Error("the node closed the connection")));
   }
@@ -64,9 +61,7 @@ export class Session implements Wire {
         const request = decodeRequest(body);
         const result = await respond(request, body);
         const sum = isRefusal(result) ? refusalReply(request, result) : result;
-        const flushed = this.#socket.write(
-          channel.seal(Message.encode({ sum }, new BinaryWriter().fork()).join().finish()),
-        );
+        const flushed = this.#socket.write(channel.seal(encode(Message, { sum }, true)));
         this.#answering = false;
         silence.refresh();
         // Neither a peer that does not read nor one that sends without pause may take the process over.
@@ -96,7 +91,7 @@ export class Session implements Wire {
         try {
           if (this.#fault) throw this.#fault;
           const parsed = parse(this.#received);
-          if (parsed === undefined) return void this.#socket.resume();
+          if (parsed === undefined) return this.#resume();
           resolve(parsed);
         } catch (error) {
           reject(error);
@@ -105,6 +100,21 @@ export class Session implements Wire {
       };
       this.#reader();
     });
+  }
+
+  /** A node sends one request at a time. From a peer that does not wait, no more is read until it is its turn. */
+  #arrived(length: number): boolean {
+    const chunk = Buffer.allocUnsafe(length);
+    READ_BUFFER.copy(chunk, 0, 0, length);
+    this.#received.push(chunk);
+    this.#paused = !this.#reader;
+    this.#reader?.();
+    return !this.#paused;
+  }
+
+  #resume(): void {
+    if (this.#paused) this.#socket.resume();
+    this.#paused = false;
   }
 
   async #handshake(): Promise<Channel> {
