@@ -11,6 +11,7 @@ import type { Key } from "./keys/key.js";
 import { type AskSecret, openKey } from "./keys/open.js";
 import type { Log } from "./log.js";
 import { serveStatus } from "./ops/admin.js";
+import { clientCertificates, ownCertificates } from "./ops/certificates.js";
 import type { MetricsServer } from "./ops/metrics-server.js";
 import type { CertificateStatus, Status } from "./ops/status.js";
 import { Upkeep } from "./ops/upkeep.js";
@@ -19,7 +20,7 @@ import type { Signer } from "./signer/signer.js";
 import { lockHome } from "./store/home-lock.js";
 import { openStore } from "./store/open.js";
 import type { Store } from "./store/store.js";
-import { nameOf, parseCertificates, readTlsMaterial } from "./tls/files.js";
+import { readTlsMaterial } from "./tls/files.js";
 import type { GrpcServer } from "./transport/grpc/server.js";
 import type { TlsSettings } from "./transport/grpc/tls-listener.js";
 import { TCP_WARNING } from "./transport/socket/link.js";
@@ -196,7 +197,7 @@ export class Daemon {
     }
     this.#signersByClient = signersByClient;
     this.#setup = next;
-    this.#certificates = next.tls ? certificatesOf(next.tls) : [];
+    this.#certificates = next.tls ? ownCertificates(next.tls) : [];
     if (next.tls) next.grpc?.serve(next.tls);
     if (
       !this.#warnedOfTcp &&
@@ -222,11 +223,7 @@ export class Daemon {
 
   #certificatesInUse(): CertificateStatus[] {
     const clients = (this.#setup.grpc?.tls.clients ?? []).filter(({ name }) => this.#signersByClient.has(name));
-    const soonest = new Map(clients.sort((a, b) => b.expires - a.expires).map(({ name, expires }) => [name, expires]));
-    const listed = [...soonest].map(
-      ([name, expires]) => ({ role: "client", name, expires: new Date(expires).toISOString() }) as const,
-    );
-    return [...this.#certificates, ...listed];
+    return [...this.#certificates, ...clientCertificates(clients)];
   }
 
   async #status(): Promise<Status> {
@@ -252,14 +249,4 @@ async function release(setup: Setup, kept: Setup): Promise<void> {
   await Promise.all([draining, ...gone.map(({ validator }) => validator.dropLinks())]);
   await Promise.all(gone.map(({ validator }) => validator.close()));
   await Promise.all([...setup.keys].map(([id, key]) => (kept.keys.has(id) ? undefined : key.close())));
-}
-
-function certificatesOf({ cert, ca }: TlsSettings): CertificateStatus[] {
-  const describe = (role: "server" | "ca", pem: string): CertificateStatus[] =>
-    parseCertificates(pem, role).map((one) => ({
-      role,
-      name: nameOf(one),
-      expires: new Date(one.validTo).toISOString(),
-    }));
-  return [...describe("server", cert), ...describe("ca", ca)];
 }

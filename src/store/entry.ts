@@ -68,6 +68,14 @@ export function positionFromJson(json: unknown): Position | undefined {
   return { height, round: Number(round), step: Number(step) };
 }
 
+type Link = Pick<Entry, "seq" | "floorSeq" | "time" | "prev">;
+
+function entryOf(change: Change, { seq, floorSeq, time, prev }: Link, text: string): Entry {
+  const { kind, caller, position, halt, signBytes, signature, detail } = change;
+  const [key, hash] = [keyOf(position, seq), sha256(text)];
+  return { kind, caller, position, halt, signBytes, signature, detail, seq, floorSeq, time, prev, key, text, hash };
+}
+
 /** The first entry links to the validator's ID, so that one validator's trail cannot pass for another's. */
 export function nextEntry(id: string, last: Entry | undefined, change: Change): Entry {
   const { kind, caller, position, halt, signBytes, signature, detail } = change;
@@ -88,23 +96,7 @@ export function nextEntry(id: string, last: Entry | undefined, change: Change): 
     signature,
     detail,
   });
-  const key = keyOf(position, seq);
-  return {
-    kind,
-    caller,
-    position,
-    halt,
-    signBytes,
-    signature,
-    detail,
-    seq,
-    floorSeq,
-    time,
-    prev,
-    key,
-    text,
-    hash: sha256(text),
-  };
+  return entryOf(change, { seq, floorSeq, time, prev }, text);
 }
 
 /** Undefined if the text is not an entry. */
@@ -114,32 +106,15 @@ export function parseEntry(text: string): Entry | undefined {
     const { seq, prev, time, kind, caller, floor_seq: floorSeq, sign_bytes: signBytes, signature, detail } = json;
     const position = positionFromJson(json.position);
     const seen = positionFromJson(json.halt?.seen);
+    const texts = [prev, time, caller, signBytes ?? "", signature ?? "", detail ?? ""];
     const sound =
       ENTRY_KINDS.includes(kind) &&
       [seq, floorSeq].every((number) => Number.isSafeInteger(number) && number > 0) &&
-      [prev, time, caller, signBytes ?? "", signature ?? "", detail ?? ""].every(
-        (field) => typeof field === "string",
-      ) &&
+      texts.every((field) => typeof field === "string") &&
       (json.halt === undefined || (seen && typeof json.halt.reason === "string"));
     if (!position || !sound) return undefined;
-    const halt = json.halt && { ...json.halt, seen };
-    const key = keyOf(position, seq);
-    return {
-      kind,
-      caller,
-      position,
-      halt,
-      signBytes,
-      signature,
-      detail,
-      seq,
-      floorSeq,
-      time,
-      prev,
-      key,
-      text,
-      hash: sha256(text),
-    };
+    const change = { kind, caller, position, halt: json.halt && { ...json.halt, seen }, signBytes, signature, detail };
+    return entryOf(change, { seq, floorSeq, time, prev }, text);
   } catch {
     return undefined;
   }
