@@ -136,10 +136,8 @@ export class RunningValidator {
     };
   }
 
-  /** Answers what is in flight. The key stays open, since other validators may share it. */
+  /** Call once no request is left. The key stays open, since other validators may share it. */
   async close(): Promise<void> {
-    await this.dropLinks();
-    await this.signer.idle();
     await this.#watch?.close();
     this.witness.close();
     this.#activity.close();

@@ -113,8 +113,7 @@ export class Daemon {
   /** Finishes what is in flight. */
   async stop(): Promise<void> {
     this.#admin?.close();
-    await Promise.all([this.#upkeep?.close(), release(this.#setup, emptySetup(this.#setup.config))]);
-    this.#deliverReports();
+    await Promise.all([this.#upkeep?.close(), this.#release(this.#setup, emptySetup(this.#setup.config))]);
     await this.store.close();
     this.#unlock?.();
   }
@@ -148,7 +147,7 @@ export class Daemon {
       }
       return next;
     } catch (error) {
-      await release(next, current);
+      await this.#release(next, current);
       throw error;
     }
   }
@@ -206,7 +205,20 @@ export class Daemon {
       this.#warnedOfTcp = true;
       this.log.warn(TCP_WARNING);
     }
-    await release(previous, next);
+    await this.#release(previous, next);
+  }
+
+  /** Closes what `setup` has and `kept` does not. */
+  async #release(setup: Setup, kept: Setup): Promise<void> {
+    const staying = new Set(kept.members.map(({ validator }) => validator));
+    const gone = setup.members.map(({ validator }) => validator).filter((validator) => !staying.has(validator));
+    if (setup.metrics !== kept.metrics) await setup.metrics?.close();
+    const draining = setup.grpc === kept.grpc ? undefined : setup.grpc?.close();
+    await Promise.all([draining, ...gone.map((validator) => validator.dropLinks())]);
+    await Promise.all(gone.map(({ signer }) => signer.idle()));
+    this.#deliverReports();
+    await Promise.all(gone.map((validator) => validator.close()));
+    await Promise.all([...setup.keys].map(([id, key]) => (kept.keys.has(id) ? undefined : key.close())));
   }
 
   /** Logging and metrics wait until the reply is on its way. */
@@ -239,14 +251,4 @@ export class Daemon {
       reload_problem: this.#reloadProblem,
     };
   }
-}
-
-/** Closes what `setup` has and `kept` does not. */
-async function release(setup: Setup, kept: Setup): Promise<void> {
-  const gone = setup.members.filter(({ validator }) => !kept.members.some((member) => member.validator === validator));
-  if (setup.metrics !== kept.metrics) await setup.metrics?.close();
-  const draining = setup.grpc === kept.grpc ? undefined : setup.grpc?.close();
-  await Promise.all([draining, ...gone.map(({ validator }) => validator.dropLinks())]);
-  await Promise.all(gone.map(({ validator }) => validator.close()));
-  await Promise.all([...setup.keys].map(([id, key]) => (kept.keys.has(id) ? undefined : key.close())));
 }
