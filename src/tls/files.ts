@@ -1,4 +1,4 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
+import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
 import { messageOf, SetupError } from "../errors.js";
 import { readText } from "../files.js";
@@ -39,15 +39,19 @@ export function readTlsMaterial(paths: TlsMaterial): TlsMaterial {
     cert: readCertificates(paths.cert).join(""),
     key: readPem(paths.key, "TLS key", true),
   };
+  const unusable = (fault: string): SetupError =>
+    new SetupError(`${paths.key} ${fault}`, 'Copy the pair again, or make a new one with "pawl cert issue".');
+  let key: KeyObject;
   try {
-    if (!new X509Certificate(material.cert).checkPrivateKey(createPrivateKey(material.key)))
-      throw new Error("they differ");
+    key = createPrivateKey(material.key);
+  } catch {
+    throw unusable("is not a whole, unencrypted PEM private key");
+  }
+  if (!new X509Certificate(material.cert).checkPrivateKey(key)) throw unusable(`is not the key of ${paths.cert}`);
+  try {
     createSecureContext(material);
   } catch (error) {
-    throw new SetupError(
-      `${paths.key} is not the key of ${paths.cert}: ${messageOf(error)}`,
-      'Copy both again, or make a new pair with "pawl cert issue".',
-    );
+    throw unusable(`cannot be used for TLS: ${messageOf(error)}`);
   }
   return material;
 }

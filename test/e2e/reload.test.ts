@@ -87,7 +87,7 @@ describe("SIGHUP", () => {
   it("changes nothing for a bad config, certificate, key or state", async () => {
     const home = await makeHome();
     const daemon = await home.start();
-    const saved = ["pawl.toml", "tls/server.crt", "tls/ca.crt"].map((file) => [
+    const saved = ["pawl.toml", "tls/server.crt", "tls/server.key", "tls/ca.crt"].map((file) => [
       home.path(file),
       readFileSync(home.path(file)),
     ]);
@@ -96,6 +96,7 @@ describe("SIGHUP", () => {
       [() => writeFileSync(home.path("pawl.toml"), "[grpc"), "line 1"],
       [() => writeFileSync(home.path("tls/ca.crt"), ""), "not a whole PEM certificate"],
       [() => copyFileSync(home.path("tls/client.crt"), home.path("tls/server.crt")), "is not the key of"],
+      [() => writeFileSync(home.path("tls/server.key"), ""), "not a whole, unencrypted PEM private key"],
       [() => add({ chain_id: "stateless-1" }), "has no sign state"],
       [() => add({ chain_id: CHAIN, name: "twin" }), "one key on one chain"],
       [() => home.edit((config) => Object.assign(config.key.main, { file: "gone.json" })), "does not exist"],
