@@ -12,7 +12,7 @@ const MAX_BUFFERED_BYTES = 8 << 20;
 export function createLog(level: string): Log {
   const terminal = isatty(2);
   // Node.js writes to a terminal synchronously, so Ctrl-S or a stalled ssh session would stop signing.
-  const out = (terminal ? createWriteStream("", { fd: 2 }) : process.stderr).on("error", () => {});
+  const out = (terminal ? createWriteStream("", { fd: 2, autoClose: false }) : process.stderr).on("error", () => {});
   const format = terminal ? readable : (line: string): string => line;
   let pending = "";
   const flush = (): void => {

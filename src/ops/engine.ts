@@ -5,6 +5,8 @@ export function tuneEngine(): void {
   // The young generation would grow by up to 30 MB, and a small one is not worth waking threads for.
   setFlagsFromString("--semi-space-growth-factor=1");
   setFlagsFromString("--no-parallel-scavenge");
+  // By default the old generation may grow to four times what is live before it is collected.
+  setFlagsFromString("--heap-growing-percent=50");
   // Code that runs only for the occasional proposal would be dropped, and compiled again while the node waits.
   setFlagsFromString("--no-flush-bytecode");
 }

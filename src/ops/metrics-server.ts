@@ -68,6 +68,7 @@ export class MetricsServer {
   async #make(path: "/metrics" | "/readyz"): Promise<Page> {
     if (path === "/metrics") return [200, await this.metrics.render(await this.status()), this.metrics.contentType];
     const { validators } = await this.status();
+    if (validators.length === 0) return [503, "starting\n"];
     const obstacles = validators.flatMap((validator) =>
       obstaclesOf(validator).map((text) => `${validator.name}: ${text}\n`),
     );

@@ -127,7 +127,7 @@ export class Ledger {
     if (!seen || !(await this.hasLost(state, seen))) return this.#remember(state);
     const reason =
       `the state in ${this.store.location} was rolled back: it is at ${formatPosition(state.position)}, ` +
-      `and lacks ${formatPosition(seen.position)}, which this signer saw there`;
+      `and lacks ${formatPosition(seen.position)}, which this signer has seen signed`;
     const halted = await writeHalt(new Ledger(this.store, this.id), { reason, seen: seen.position }, "witness");
     this.witness?.reported();
     return this.#remember(halted);
@@ -135,7 +135,13 @@ export class Ledger {
 
   async #recordHalt(): Promise<void> {
     for (let owed = this.#owed; owed; owed = this.#owed) {
-      this.#newest = await writeHalt(new Ledger(this.store, this.id), owed, owed.caller);
+      try {
+        this.#newest = await writeHalt(new Ledger(this.store, this.id), owed, owed.caller);
+      } catch (error) {
+        this.witness?.sawForeign(owed.seen);
+        throw error;
+      }
+      this.witness?.reported();
       if (this.#owed === owed) this.#owed = undefined;
     }
   }

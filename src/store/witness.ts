@@ -4,7 +4,7 @@ import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { messageOf, SetupError } from "../errors.js";
 import { adoptOwner, makeFolder } from "../files.js";
-import { isAbove, type Position } from "../guard/guard.js";
+import { highest, isAbove, type Position } from "../guard/guard.js";
 import { type Entry, positionFromJson, reachOf } from "./entry.js";
 
 export interface Sighting {
@@ -47,6 +47,11 @@ export class Witness {
     const position = reachOf(entry);
     if (this.#seen && !isAbove(position, this.#seen.position)) return;
     this.#write({ position, hash: entry.kind === "signed" ? entry.hash : undefined });
+  }
+
+  /** For a signature that no entry matches. It halts the next start, should the store not take the halt now. */
+  sawForeign(position: Position): void {
+    this.#write({ position: highest(position, this.#seen?.position), hash: "foreign" });
   }
 
   /** Once a halt has put a lost signature on record, only its position still matters. */

@@ -5,7 +5,9 @@ import { voteExtensionSignBytes } from "../../src/consensus/sign-bytes.js";
 import { raise, resume } from "../../src/store/floors.js";
 import { Ledger } from "../../src/store/ledger.js";
 import { pruneOnce } from "../../src/store/trail.js";
+import { Witness } from "../../src/store/witness.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, time, verifies } from "../support/messages.js";
+import { tempDir } from "../support/process.js";
 import { sqliteStore, testKey, testSigner } from "../support/signer.js";
 
 describe("one value per position", () => {
@@ -168,6 +170,25 @@ describe("faults", () => {
     expect(await outcome(prevote(13))).toBe("halted");
     expect((await new Ledger(store, ledger.id).read()).halt.reason).toBe("a second signer");
   });
+
+  it.each([5n, 12n])(
+    "holds to such a halt, seen at height %s, across a restart, and only until resumed",
+    async (height) => {
+      const home = tempDir();
+      const witness = (id) => new Witness(home, id);
+      const { outcome, store, ledger, key } = await testSigner({ witness });
+      await outcome(prevote(10));
+      store.swap = () => Promise.reject(new Error("disk on fire"));
+      await ledger.halt("a second signer", { height, round: 0, step: 3 }, "test").catch(() => {});
+      const restarted = await testSigner({ key, witness, store: sqliteStore(store.location) });
+      expect(await restarted.outcome(prevote(13))).toBe("halted");
+      await resume(restarted.ledger, undefined, "test");
+      expect([await restarted.outcome(prevote(13)), await restarted.outcome(prevote(13))]).toEqual([
+        "signed",
+        "repeated",
+      ]);
+    },
+  );
 
   it("keeps a position open when the key fails on the extension", async () => {
     const { outcome, key } = await testSigner();

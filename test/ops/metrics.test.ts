@@ -188,5 +188,6 @@ it("makes one page for requests that come together, and drops a client that pipe
   socket.write("GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n".repeat(1000));
   await new Promise((resolve) => socket.on("close", resolve));
   expect(pages).toBe(1);
-  expect((await fetch(`http://127.0.0.1:${address.port}/readyz`)).status).toBe(200);
+  // With no validator yet, the daemon is still starting.
+  expect((await fetch(`http://127.0.0.1:${address.port}/readyz`)).status).toBe(503);
 });
