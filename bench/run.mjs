@@ -29,7 +29,7 @@ function parseBuild(text, earlier = []) {
 }
 
 const options = new Command("npm run bench --")
-  .description("Time Pawl beside other signers. A full run takes about six minutes, once the peers are built.")
+  .description("Time Pawl beside other signers. A full run takes about ten minutes, once the peers are built.")
   .option("--case <ids>", `only these cases: ${Object.keys(defineCases([], 1)).join(", ")}`, list)
   .option("--only <ids>", "only these contestants, such as pawl,go,floor", list)
   .option("--scale <factor>", "multiply the counts of requests", parseScale, 1)
