@@ -1,3 +1,5 @@
+import { printable } from "./text.js";
+
 /** A fault that the operator can mend. The CLI prints the message and the hint, with no stack trace. */
 export class PawlError extends Error {
   readonly exitCode: number = 1;
@@ -27,3 +29,6 @@ export const explain = (error: unknown): string =>
   error instanceof PawlError && error.hint ? `${error.message}. ${error.hint}` : messageOf(error);
 
 export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
+
+/** A network fault, safe to log. A failed attempt at several addresses has a code and no message. */
+export const networkFault = (error: unknown): string => printable(messageOf(error) || (codeOf(error) ?? "failed"), 300);

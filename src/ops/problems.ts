@@ -1,6 +1,6 @@
 // What a monitor should wake someone for.
 import { daysLeft } from "../tls/files.js";
-import { MISS_REASONS } from "../watch/tally.js";
+import { isMiss } from "../watch/tally.js";
 import { obstaclesOf, type Status, type ValidatorStatus } from "./status.js";
 
 /** A single missed block is ordinary. */
@@ -30,7 +30,7 @@ function validatorProblems(validator: ValidatorStatus): string[] {
   if (obstacles.length > 0) return obstacles;
   const callers = [...nodes, ...clients];
   const latest = watch?.recent.slice(-MISSES_IN_A_ROW) ?? [];
-  const misses = latest.filter(({ result }) => MISS_REASONS.some((reason) => reason === result));
+  const misses = latest.filter(({ result }) => isMiss(result));
   return [
     failure && `the last request failed: ${failure}`,
     callers.length > 0 && !callers.some(({ connected }) => connected) && "no node is connected",

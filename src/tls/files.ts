@@ -63,3 +63,7 @@ export const daysLeft = (validTo: string): number => Math.floor((Date.parse(vali
 /** The names and addresses that a server's certificate is good for. */
 export const hostsOf = (certificate: X509Certificate): string[] | undefined =>
   certificate.subjectAltName?.split(", ").flatMap((name) => /^(?:DNS|IP Address):(.+)$/.exec(name)?.[1] ?? []);
+
+/** Serial numbers are upper-case hex, with or without leading zeros. */
+export const isRevoked = (serial: string, revoked: readonly string[]): boolean =>
+  revoked.some((listed) => listed.replace(/^0+/, "") === serial.replace(/^0+/, ""));

@@ -1,7 +1,6 @@
 // Reads one RPC's commits, from the last few blocks on, for ever.
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, messageOf } from "../errors.js";
-import { printable } from "../text.js";
+import { networkFault } from "../errors.js";
 import type { Commit } from "./replies.js";
 import { Rpc } from "./rpc.js";
 
@@ -61,9 +60,7 @@ export class Follower {
     const { signal } = this.#stop;
     while (!signal.aborted) {
       const start = performance.now();
-      const fault = await this.#poll().catch((error: unknown) =>
-        printable(messageOf(error) || `${codeOf(error)}`, 300),
-      );
+      const fault = await this.#poll().catch(networkFault);
       if (signal.aborted) return;
       this.fault = fault;
       this.polls++;

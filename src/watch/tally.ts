@@ -4,8 +4,10 @@ import type { Report } from "../signer/outcome.js";
 import type { Ledger } from "../store/ledger.js";
 import type { Commit } from "./replies.js";
 
-export const MISS_REASONS = ["never_asked", "refused", "late"] as const;
+const MISS_REASONS = ["never_asked", "refused", "late"] as const;
 export type BlockResult = "signed" | "nil" | "inactive" | (typeof MISS_REASONS)[number];
+
+export const isMiss = (result: BlockResult | undefined): boolean => MISS_REASONS.some((reason) => reason === result);
 
 export interface BlockCounts {
   signed: number;

@@ -13,7 +13,7 @@ import { toBase64 } from "../text.js";
 import { Throttle } from "../throttle.js";
 import { Follower, type Subject } from "./follower.js";
 import type { Commit } from "./replies.js";
-import { type BlockCounts, MISS_REASONS, type Tally } from "./tally.js";
+import { type BlockCounts, isMiss, type Tally } from "./tally.js";
 
 /** Counted from the first request, not from the start, since the node that serves the RPC may come much later. */
 const FIRST_LOOK_MS = 2_000;
@@ -141,7 +141,7 @@ export class ChainWatch {
 
   async #count(commit: Commit, isMember: () => Promise<boolean>): Promise<void> {
     const result = await this.watched.tally.count(commit, isMember);
-    if (MISS_REASONS.some((reason) => reason === result) && this.#throttle.allows("missed blocks")) {
+    if (isMiss(result) && this.#throttle.allows("missed blocks")) {
       this.watched.log.warn({ height: `${commit.height}`, reason: result }, "missed a block");
     }
   }

@@ -3,7 +3,15 @@ import { existsSync, readdirSync } from "node:fs";
 import { isIP } from "node:net";
 import { join } from "node:path";
 import type { Config, GrpcConfig } from "../../config/config.js";
-import { daysLeft, EXPIRY_WARNING_DAYS, hostsOf, nameOf, readCertificates, readTlsMaterial } from "../../tls/files.js";
+import {
+  daysLeft,
+  EXPIRY_WARNING_DAYS,
+  hostsOf,
+  isRevoked,
+  nameOf,
+  readCertificates,
+  readTlsMaterial,
+} from "../../tls/files.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 
 const RENEW_CA = "Make a new authority and certificates: see docs/connecting.md.";
@@ -28,7 +36,7 @@ export function checkCertificates({ home, validators }: Config, grpc: GrpcConfig
     const renew = `Run: pawl cert issue ${name} --renew`;
     if (!authorities.some(({ publicKey }) => certificate.verify(publicKey)))
       return fail(check, `${grpc.client_ca} does not vouch for it`, renew);
-    if (grpc.revoked.some((serial) => BigInt(`0x0${serial}`) === BigInt(`0x${certificate.serialNumber}`))) {
+    if (isRevoked(certificate.serialNumber, grpc.revoked)) {
       return fail(check, "its certificate is in grpc.revoked", "Issue one under a new name, and list that in clients.");
     }
     return checkDates(check, certificate, renew);

@@ -3,8 +3,7 @@ import { lookup } from "node:dns/promises";
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { isLoopback, type NodeAddress } from "../../config/address.js";
 import type { ValidatorConfig } from "../../config/config.js";
-import { codeOf, messageOf } from "../../errors.js";
-import { printable } from "../../text.js";
+import { networkFault } from "../../errors.js";
 import { Rpc } from "../../watch/rpc.js";
 import type { ValidatorStatus } from "../status.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";
@@ -82,8 +81,7 @@ export async function checkRpcs({ name, rpc: urls, chain_id }: ValidatorConfig, 
             ),
       ];
     } catch (error) {
-      const reason = printable(messageOf(error) || `${codeOf(error)}`, 300);
-      return [fail(check, reason, `Start the node, or set rpc to that of a node of ${chain_id}.`)];
+      return [fail(check, networkFault(error), `Start the node, or set rpc to that of a node of ${chain_id}.`)];
     } finally {
       rpc.close();
     }

@@ -15,7 +15,7 @@ import { listen } from "../../listen.js";
 import type { Log } from "../../log.js";
 import { printable } from "../../text.js";
 import type { Throttle } from "../../throttle.js";
-import { parseCertificates, type TlsMaterial } from "../../tls/files.js";
+import { isRevoked, parseCertificates, type TlsMaterial } from "../../tls/files.js";
 import { HANDSHAKE_TIMEOUT_MS } from "../limits.js";
 
 const MAX_CONNECTIONS = 4096;
@@ -103,7 +103,7 @@ export class TlsListener {
     for (const socket of this.#handshakes.values()) socket.destroy();
     const trusted = parseCertificates(settings.ca, "grpc.client_ca").map((ca) => ca.fingerprint256);
     for (const { chain, serial, socket } of this.#clients) {
-      if (!chain.some((link) => trusted.includes(link)) || this.#isRevoked(serial)) socket.destroy();
+      if (!chain.some((link) => trusted.includes(link)) || isRevoked(serial, this.#settings.revoked)) socket.destroy();
     }
   }
 
@@ -111,10 +111,6 @@ export class TlsListener {
   close(): void {
     this.#server.close();
     for (const socket of this.#handshakes.values()) socket.destroy();
-  }
-
-  #isRevoked(serial: string): boolean {
-    return this.#settings.revoked.some((revoked) => revoked.replace(/^0+/, "") === serial.replace(/^0+/, ""));
   }
 
   #track(socket: Socket): void {
@@ -132,7 +128,7 @@ export class TlsListener {
     const certificate = socket.getPeerCertificate(true);
     const { subject, serialNumber: serial, valid_to } = certificate;
     if (typeof subject?.CN !== "string") return "the certificate needs exactly one common name";
-    if (this.#isRevoked(serial)) return `certificate ${serial} is revoked`;
+    if (isRevoked(serial, this.#settings.revoked)) return `certificate ${serial} is revoked`;
     const client = { name: subject.CN, serial, expires: Date.parse(valid_to), chain: chainOf(certificate), socket };
     this.#clients.add(client);
     socket.on("close", () => this.#clients.delete(client));

@@ -1,9 +1,8 @@
 // Keeps one connection to one node, for ever.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { NodeAddress } from "../../config/address.js";
-import { codeOf, messageOf } from "../../errors.js";
+import { networkFault } from "../../errors.js";
 import type { Log } from "../../log.js";
-import { printable } from "../../text.js";
 import { Throttle } from "../../throttle.js";
 import type { Identity } from "./channel.js";
 import { type Responder, Session } from "./session.js";
@@ -48,7 +47,7 @@ export class Link {
           if (!this.connected) this.#changed(undefined);
           return respond(request, body);
         })
-        .catch((error: unknown) => printable(messageOf(error) || (codeOf(error) ?? "failed"), 300));
+        .catch(networkFault);
       if (this.#stopped) return;
       if (this.connected) pause = REDIAL_MS.first;
       if (fault !== this.lastFault) this.#changed(fault);
