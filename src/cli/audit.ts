@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { PawlError } from "../common/errors.js";
+import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
-import { blockOf, STEP_NAMES } from "../consensus/messages.js";
-import { readSignBytes } from "../consensus/read-sign-bytes.js";
-import { PawlError } from "../errors.js";
-import { ENTRY_KINDS, type Entry, type EntryKind, parseEntry, positionKey, seqOfKey } from "../store/entry.js";
-import { Ledger } from "../store/ledger.js";
-import { rowsOf, verifyTrail } from "../store/trail.js";
-import { toJson } from "../text.js";
+import { rowsOf, verifyTrail } from "../ledger/audit.js";
+import { ENTRY_KINDS, type Entry, type EntryKind, parseEntry, positionKey, seqOfKey } from "../ledger/entry.js";
+import { Ledger } from "../ledger/ledger.js";
+import { blockOf, STEP_NAMES } from "../protocols/tendermint/messages.js";
+import { readSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
 import {
   type CommonOptions,
   homeOf,

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
+import { explain, UsageError } from "../common/errors.js";
+import { createLog } from "../common/log.js";
 import { formatHostPort, type HostPort, isLoopback, type NodeAddress } from "../config/address.js";
-import { explain, UsageError } from "../errors.js";
 import { loadIdentity } from "../keys/identity.js";
-import { createLog } from "../log.js";
 import { readTlsMaterial, type TlsMaterial } from "../tls/files.js";
 import { Bridge } from "../transport/bridge.js";
 import { throwawayIdentity } from "../transport/socket/channel.js";

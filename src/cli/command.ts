@@ -2,9 +2,9 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { type Command, Option } from "commander";
+import { SetupError, UsageError } from "../common/errors.js";
+import { escapeControls, toJson } from "../common/text.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
-import { SetupError, UsageError } from "../errors.js";
-import { escapeControls, toJson } from "../text.js";
 
 export interface CommonOptions {
   readonly home?: string;

@@ -1,10 +1,12 @@
 import { isatty } from "node:tty";
 import type { Command } from "commander";
+import { toHex } from "../common/text.js";
 import { type Config, checkServable } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
 import { loadIdentity } from "../keys/identity.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
+import { ledgerId } from "../ledger/ledger.js";
 import { fetchStatus } from "../ops/admin.js";
 import { checkCertificates } from "../ops/doctor/certificates.js";
 import { checkKey, checkState } from "../ops/doctor/custody.js";
@@ -12,10 +14,8 @@ import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
 import { checkNodes, checkRpcs } from "../ops/doctor/network.js";
 import type { Status } from "../ops/status.js";
-import { ledgerId } from "../store/ledger.js";
 import { databasePath } from "../store/open.js";
-import { SqliteStore } from "../store/sqlite.js";
-import { toHex } from "../text.js";
+import { SqliteStore } from "../store/sqlite/store.js";
 import {
   type CommonOptions,
   homeOf,

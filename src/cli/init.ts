@@ -1,20 +1,20 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
 import { stringify } from "smol-toml";
+import { messageOf, UsageError } from "../common/errors.js";
 import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
 import { parseConfig } from "../config/load.js";
-import { formatPosition, NOTHING_SIGNED } from "../consensus/messages.js";
-import { DIALECTS, type Dialect } from "../consensus/rules.js";
-import { messageOf, UsageError } from "../errors.js";
+import { checkHomeIsFree, createHome, hostsFor, lastingPath } from "../home/create.js";
 import { encodeIdentity, loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS, type AlgorithmName } from "../keys/key.js";
 import { encodeKeyFile, readForeignKey } from "../keys/key-file.js";
 import { generatePrivateKey } from "../keys/private-key.js";
 import { publicKeyLines } from "../keys/public-key.js";
-import { readFloor } from "../store/state-file.js";
+import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
+import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
+import { readFloor } from "../protocols/tendermint/state-file.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, note, print, verb } from "./command.js";
-import { checkHomeIsFree, createHome, hostsFor, lastingPath } from "./new-home.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
 interface Options extends CommonOptions, PassphraseOptions {

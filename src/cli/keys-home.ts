@@ -2,9 +2,9 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { SetupError, UsageError } from "../common/errors.js";
 import type { Config, KeyConfig } from "../config/config.js";
 import { configPath, loadConfig, parseConfig } from "../config/load.js";
-import { SetupError, UsageError } from "../errors.js";
 import type { TokenConfig } from "../keys/token/access.js";
 import { type CommonOptions, homeOf, pickValidator } from "./command.js";
 

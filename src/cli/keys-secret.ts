@@ -2,9 +2,9 @@
 import { resolve } from "node:path";
 import { isatty } from "node:tty";
 import type { Command } from "commander";
+import { PawlError, UsageError } from "../common/errors.js";
+import { createFile, replaceFile } from "../common/files.js";
 import type { FileKeyConfig } from "../config/config.js";
-import { PawlError, UsageError } from "../errors.js";
-import { createFile, replaceFile } from "../files.js";
 import { encodeKeyFile, readKeyFile, unlock } from "../keys/key-file.js";
 import { decryptKey, parseKeystore } from "../keys/keystore.js";
 import type { PrivateKey } from "../keys/private-key.js";

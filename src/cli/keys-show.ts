@@ -1,8 +1,8 @@
 // pawl keys list, and pawl keys show. Neither needs a passphrase.
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { explain } from "../common/errors.js";
 import type { Config, KeyConfig } from "../config/config.js";
-import { explain } from "../errors.js";
 import { loadIdentity } from "../keys/identity.js";
 import type { Custody, PublicKey } from "../keys/key.js";
 import { isKeystore, readKeyFile } from "../keys/key-file.js";

@@ -1,20 +1,20 @@
 // How verbs reach a validator's ledger. They may run beside the daemon: every write is the store's one write.
 import { userInfo } from "node:os";
 import { InvalidArgumentError, Option } from "commander";
+import { UsageError } from "../common/errors.js";
+import { toHex, toInteger } from "../common/text.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import { endOfHeight } from "../consensus/messages.js";
-import { MAX_HEIGHT, MAX_ROUND } from "../consensus/rules.js";
-import { UsageError } from "../errors.js";
 import type { Position } from "../guard/guard.js";
 import type { PublicKey } from "../keys/key.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
-import { Ledger, ledgerId } from "../store/ledger.js";
+import { Ledger, ledgerId } from "../ledger/ledger.js";
+import { Witness } from "../ledger/witness.js";
+import { endOfHeight } from "../protocols/tendermint/messages.js";
+import { MAX_HEIGHT, MAX_ROUND } from "../protocols/tendermint/rules.js";
 import { openStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
-import { Witness } from "../store/witness.js";
-import { toHex, toInteger } from "../text.js";
 import { type CommonOptions, homeOf, pickValidator } from "./command.js";
 import { askSecret } from "./secret.js";
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
-import { codeOf, messageOf, PawlError } from "../errors.js";
+import { codeOf, messageOf, PawlError } from "../common/errors.js";
 import { forbidCoreDumps } from "../keys/core-dumps.js";
 import { note } from "./command.js";
 import { VERSION } from "./version.js";

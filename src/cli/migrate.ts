@@ -1,17 +1,17 @@
 import type { Command } from "commander";
+import { PawlError } from "../common/errors.js";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
-import { formatPosition } from "../consensus/messages.js";
-import { PawlError } from "../errors.js";
 import { isSame } from "../guard/guard.js";
+import { checkHomeIsFree, createHome, lastingPath } from "../home/create.js";
+import { layOut } from "../home/migrate/layout.js";
+import { type Choices, highestFloor, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
 import { loadIdentity } from "../keys/identity.js";
 import { encodeKeyFile } from "../keys/key-file.js";
 import { describePublicKey } from "../keys/public-key.js";
-import { layOut } from "../migrate/layout.js";
-import { type Choices, highestFloor, type Plan, planMigration, type Validator } from "../migrate/plan.js";
+import { formatPosition } from "../protocols/tendermint/messages.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
-import { checkHomeIsFree, createHome, lastingPath } from "./new-home.js";
 import { newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
 interface Options extends CommonOptions, PassphraseOptions {

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { formatPosition } from "../consensus/messages.js";
-import { resume } from "../store/floors.js";
+import { resume } from "../ledger/floors.js";
+import { formatPosition } from "../protocols/tendermint/messages.js";
 import { print, validatorOption, verb } from "./command.js";
 import {
   chosenValidator,

@@ -2,11 +2,11 @@
 import { createInterface } from "node:readline";
 import { isatty } from "node:tty";
 import type { Command } from "commander";
-import { PawlError, UsageError } from "../errors.js";
-import { decodeText } from "../files.js";
+import { PawlError, UsageError } from "../common/errors.js";
+import { decodeText } from "../common/files.js";
+import { escapeControls } from "../common/text.js";
+import { inTurn } from "../common/turns.js";
 import { type AskSecret, readSecretFile } from "../keys/secret.js";
-import { inTurn } from "../keys/turns.js";
-import { escapeControls } from "../text.js";
 import { note } from "./command.js";
 
 const MAX_LINE_BYTES = 65_536;

@@ -1,5 +1,5 @@
 // The life of a long-running verb: signals and systemd.
-import type { Log } from "../log.js";
+import type { Log } from "../common/log.js";
 import { feedWatchdog, notify, notifyReloading } from "../ops/systemd.js";
 
 export interface Service {

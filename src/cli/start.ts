@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { createLog } from "../common/log.js";
 import { loadConfig } from "../config/load.js";
-import { Daemon } from "../daemon.js";
-import { createLog } from "../log.js";
+import { Daemon } from "../daemon/daemon.js";
 import { expectValidators } from "../ops/engine.js";
 import { type CommonOptions, homeOf, verb } from "./command.js";
 import { askSecret } from "./secret.js";

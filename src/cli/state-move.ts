@@ -1,12 +1,12 @@
 import { type Command, Option } from "commander";
+import { SetupError } from "../common/errors.js";
 import type { Config } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import { formatPosition } from "../consensus/messages.js";
-import { SetupError } from "../errors.js";
-import { Ledger } from "../store/ledger.js";
-import { moveState } from "../store/move.js";
+import { Ledger } from "../ledger/ledger.js";
+import { moveState } from "../ledger/move.js";
+import { Witness } from "../ledger/witness.js";
+import { formatPosition } from "../protocols/tendermint/messages.js";
 import type { Store } from "../store/store.js";
-import { Witness } from "../store/witness.js";
 import { type CommonOptions, homeOf, note, pickValidators, print } from "./command.js";
 import { type Identified, identify, operator, withStore } from "./ledgers.js";
 

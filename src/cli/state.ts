@@ -1,13 +1,13 @@
 import type { Command } from "commander";
+import { PawlError } from "../common/errors.js";
 import { loadConfig } from "../config/load.js";
-import { formatPosition, NOTHING_SIGNED } from "../consensus/messages.js";
-import { PawlError } from "../errors.js";
+import type { Entry } from "../ledger/entry.js";
+import { exportFloor, type Floor, importFloor, raise, refuseIfMoved } from "../ledger/floors.js";
+import { Ledger } from "../ledger/ledger.js";
 import { fetchStatus } from "../ops/admin.js";
 import { describeState } from "../ops/status.js";
-import type { Entry } from "../store/entry.js";
-import { exportFloor, type Floor, importFloor, raise, refuseIfMoved } from "../store/floors.js";
-import { Ledger } from "../store/ledger.js";
-import { formatStateFile, readFloor } from "../store/state-file.js";
+import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
+import { formatStateFile, readFloor } from "../protocols/tendermint/state-file.js";
 import type { Store } from "../store/store.js";
 import {
   type CommonOptions,

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
+import { UsageError } from "../common/errors.js";
+import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
-import { UsageError } from "../errors.js";
+import { Ledger } from "../ledger/ledger.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
 import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
-import { Ledger } from "../store/ledger.js";
-import { toJson } from "../text.js";
 import type { BlockResult } from "../watch/tally.js";
 import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
 import { identify, withStore } from "./ledgers.js";

@@ -1,5 +1,5 @@
 // The config as the rest of Pawl sees it: pawl.toml, checked across its tables.
-import { SetupError } from "../errors.js";
+import { SetupError } from "../common/errors.js";
 import { socketOf } from "./address.js";
 import type { ConfigFile } from "./schema.js";
 

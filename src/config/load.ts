@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import type { ZodIssue } from "zod/v3";
-import { SetupError } from "../errors.js";
-import { readText } from "../files.js";
+import { SetupError } from "../common/errors.js";
+import { readText } from "../common/files.js";
 import { type Config, checkConfig } from "./config.js";
 import { configSchema } from "./schema.js";
 

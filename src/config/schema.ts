@@ -2,8 +2,8 @@
 import { resolve } from "node:path";
 // The v3 API costs 11 MB less resident memory than the default one.
 import { z } from "zod/v3";
-import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../consensus/rules.js";
-import { escapeControls, toInteger } from "../text.js";
+import { escapeControls, toInteger } from "../common/text.js";
+import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
 
 /** A value that `parse` turns into something else, or refuses with `message`. */

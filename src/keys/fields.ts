@@ -1,5 +1,5 @@
 // Reading untrusted JSON without ever quoting it.
-import { fromBase64 } from "../text.js";
+import { fromBase64 } from "../common/text.js";
 
 export type Fields = Readonly<Record<string, unknown>>;
 

@@ -1,8 +1,8 @@
 // The Ed25519 key by which nodes know Pawl on tcp:// and noise://. It signs handshakes, never votes.
 import { existsSync } from "node:fs";
-import { SetupError } from "../errors.js";
-import { readJson } from "../files.js";
-import { toBase64 } from "../text.js";
+import { SetupError } from "../common/errors.js";
+import { readJson } from "../common/files.js";
+import { toBase64 } from "../common/text.js";
 import { JSON_TYPES } from "./algorithm.js";
 import { ed25519 } from "./algorithms/ed25519.js";
 import { bytesOf, fieldsOf } from "./fields.js";

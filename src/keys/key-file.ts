@@ -1,6 +1,6 @@
 // A key in a file, encrypted or plain.
-import { SetupError } from "../errors.js";
-import { othersCanRead, parseJson, readText } from "../files.js";
+import { SetupError } from "../common/errors.js";
+import { othersCanRead, parseJson, readText } from "../common/files.js";
 import { fieldsOf } from "./fields.js";
 import { decryptKey, encryptKey, KEYSTORE_FORMAT, type Keystore, parseKeystore } from "./keystore.js";
 import { type BareKeyOptions, encodePlainKey, parseBareKey, parseJsonKey } from "./plain-key.js";

@@ -1,6 +1,7 @@
 // From a [key.NAME] table to a Key, whatever its custody.
+
+import type { Log } from "../common/log.js";
 import type { KeyConfig } from "../config/config.js";
-import type { Log } from "../log.js";
 import type { Key, PublicKey } from "./key.js";
 import { isKeystore, readKeyFile, unlock } from "./key-file.js";
 import { wipe } from "./memory.js";

@@ -1,6 +1,6 @@
 // Unencrypted key files, of nodes and of other signers, recognised by content.
-import { SetupError } from "../errors.js";
-import { fromBase64, fromHex, toBase64, toJson } from "../text.js";
+import { SetupError } from "../common/errors.js";
+import { fromBase64, fromHex, toBase64, toJson } from "../common/text.js";
 import { JSON_TYPES } from "./algorithm.js";
 import { secretFromSeed } from "./algorithms/ed25519.js";
 import { bytesOf, type Fields, fieldsOf } from "./fields.js";

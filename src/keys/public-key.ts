@@ -1,8 +1,8 @@
 // Every form in which nodes, wallets and people want a public key.
 import { createHash } from "node:crypto";
-import { UsageError } from "../errors.js";
+import { UsageError } from "../common/errors.js";
+import { toBase64, toHex } from "../common/text.js";
 import type { PubKeyResponse } from "../gen/tendermint/privval/types.js";
-import { toBase64, toHex } from "../text.js";
 import { JSON_TYPES, loadAlgorithm } from "./algorithm.js";
 import type { AlgorithmName, PublicKey } from "./key.js";
 

@@ -1,8 +1,8 @@
 // Where a passphrase or a PIN comes from. It is never an argument or an environment variable.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { SetupError } from "../errors.js";
-import { readText } from "../files.js";
+import { SetupError } from "../common/errors.js";
+import { readText } from "../common/files.js";
 
 /** `what` is such as "passphrase for keys/main.json". The answer is empty if there is none to be had. */
 export type AskSecret = (what: string) => Promise<string>;

@@ -1,9 +1,9 @@
 // A few threads that sign for all the slow keys. A key goes with each job, so any thread can take any job.
 import { Worker } from "node:worker_threads";
+import { inTurn } from "../common/turns.js";
 import { loadAlgorithm } from "./algorithm.js";
 import type { AlgorithmName, Key } from "./key.js";
 import type { PrivateKey } from "./private-key.js";
-import { inTurn } from "./turns.js";
 
 export interface Job {
   readonly algorithm: AlgorithmName;

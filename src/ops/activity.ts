@@ -1,8 +1,9 @@
 // What one validator has been asked lately: its log lines, and the figures for "pawl status".
-import { blockOf, positionOf, STEP_NAMES } from "../consensus/messages.js";
-import type { Log } from "../log.js";
+
+import type { Log } from "../common/log.js";
+import { Throttle } from "../common/throttle.js";
+import { blockOf, positionOf, STEP_NAMES } from "../protocols/tendermint/messages.js";
 import type { RefusalCode, Report } from "../signer/outcome.js";
-import { Throttle } from "../throttle.js";
 
 const LATENCIES_KEPT = 100;
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { chmodSync, rmSync } from "node:fs";
 import { connect, createServer, type Server } from "node:net";
 import { text } from "node:stream/consumers";
-import { codeOf, messageOf, PawlError, SetupError } from "../errors.js";
+import { codeOf, messageOf, PawlError, SetupError } from "../common/errors.js";
 import type { Status } from "./status.js";
 
 /** Relative to the home, which both ends make their working folder: a socket's path holds 107 bytes at most. */

@@ -1,9 +1,9 @@
 import { createServer, type Server } from "node:http";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../common/errors.js";
 import type { HostPort } from "../config/address.js";
-import { messageOf } from "../errors.js";
-import { listen } from "../listen.js";
+import { listen } from "../net/listen.js";
 import { Metrics } from "./metrics.js";
 import { obstaclesOf, type Status } from "./status.js";
 

@@ -1,9 +1,10 @@
 // The daemon's account of itself, for "pawl status", the metrics and /readyz. It is plain JSON.
-import { formatPosition } from "../consensus/messages.js";
-import { explain } from "../errors.js";
+
+import { explain } from "../common/errors.js";
 import type { AlgorithmName, Custody } from "../keys/key.js";
-import type { Entry } from "../store/entry.js";
-import type { Ledger } from "../store/ledger.js";
+import type { Entry } from "../ledger/entry.js";
+import type { Ledger } from "../ledger/ledger.js";
+import { formatPosition } from "../protocols/tendermint/messages.js";
 import type { WatchStatus } from "../watch/watch.js";
 
 export interface StoredState {

@@ -1,8 +1,8 @@
 // sd_notify. Node.js has no Unix datagram socket, so systemd-notify carries each message.
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { messageOf } from "../errors.js";
-import type { Log } from "../log.js";
+import { messageOf } from "../common/errors.js";
+import type { Log } from "../common/log.js";
 
 /** Does nothing unless systemd asked to be told. It never rejects: signing goes on whether or not systemd hears. */
 export async function notify(log: Log, ...fields: string[]): Promise<void> {

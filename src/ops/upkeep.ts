@@ -1,9 +1,9 @@
 // Work that no request waits for: pruning, and telling the log what an operator should know in time.
 import { setImmediate as yieldTurn } from "node:timers/promises";
-import { explain } from "../errors.js";
-import type { Log } from "../log.js";
-import type { Ledger } from "../store/ledger.js";
-import { pruneOnce } from "../store/trail.js";
+import { explain } from "../common/errors.js";
+import type { Log } from "../common/log.js";
+import { pruneOnce } from "../ledger/audit.js";
+import type { Ledger } from "../ledger/ledger.js";
 import { daysLeft, EXPIRY_WARNING_DAYS } from "../tls/files.js";
 import type { CertificateStatus } from "./status.js";
 

@@ -1,4 +1,4 @@
-import type { Signable, Timestamp } from "../consensus/messages.js";
+import type { Signable, Timestamp } from "../protocols/tendermint/messages.js";
 
 export const REFUSAL_CODES = ["stale", "conflict", "invalid", "forbidden", "halted", "unavailable"] as const;
 export type RefusalCode = (typeof REFUSAL_CODES)[number];

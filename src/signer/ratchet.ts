@@ -1,9 +1,16 @@
 // The only way by which a vote or a proposal gets a signature: sign, record, release.
-import { claimOf, formatPosition, positionOf, type Signable, type Timestamp } from "../consensus/messages.js";
-import { readSignBytes } from "../consensus/read-sign-bytes.js";
+
 import { isAbove, judgeRepeat, type Position } from "../guard/guard.js";
-import type { Entry, Halt } from "../store/entry.js";
-import type { Ledger } from "../store/ledger.js";
+import type { Entry, Halt } from "../ledger/entry.js";
+import type { Ledger } from "../ledger/ledger.js";
+import {
+  claimOf,
+  formatPosition,
+  positionOf,
+  type Signable,
+  type Timestamp,
+} from "../protocols/tendermint/messages.js";
+import { readSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
 import { type Outcome, type Refusal, refuse, type Signed } from "./outcome.js";
 
 /** A node further behind than this is replaying history, and is refused without a look at the store. */

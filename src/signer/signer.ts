@@ -1,16 +1,8 @@
 // One validator's pipeline, which every transport calls: check the request, build what is signed, take turns.
+
+import { explain } from "../common/errors.js";
+import { printable } from "../common/text.js";
 import type { ValidatorConfig } from "../config/config.js";
-import { type Signable, type Timestamp, ZERO_TIME } from "../consensus/messages.js";
-import { looksLikeSignBytes } from "../consensus/read-sign-bytes.js";
-import {
-  celestiaRawSignBytes,
-  proposalSignBytes,
-  voteExtensionSignBytes,
-  voteSignBytes,
-  voteTimestamp,
-} from "../consensus/sign-bytes.js";
-import { proposalFault, takesExtension, voteFault } from "../consensus/validate.js";
-import { explain } from "../errors.js";
 import type {
   PubKeyResponse,
   SignBytesRequest,
@@ -18,9 +10,18 @@ import type {
   SignVoteRequest,
 } from "../gen/tendermint/privval/types.js";
 import type { Key } from "../keys/key.js";
+import type { Ledger } from "../ledger/ledger.js";
+import { type Signable, type Timestamp, ZERO_TIME } from "../protocols/tendermint/messages.js";
+import { looksLikeSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
+import {
+  celestiaRawSignBytes,
+  proposalSignBytes,
+  voteExtensionSignBytes,
+  voteSignBytes,
+  voteTimestamp,
+} from "../protocols/tendermint/sign-bytes.js";
+import { proposalFault, takesExtension, voteFault } from "../protocols/tendermint/validate.js";
 import { StateError } from "../store/errors.js";
-import type { Ledger } from "../store/ledger.js";
-import { printable } from "../text.js";
 import { type Outcome, type Refusal, type Report, refuse } from "./outcome.js";
 import { type HeightLimits, Ratchet, refuseHalted, type Task } from "./ratchet.js";
 

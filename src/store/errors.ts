@@ -1,4 +1,4 @@
-import { SetupError } from "../errors.js";
+import { SetupError } from "../common/errors.js";
 
 const SAFE_WAY_BACK =
   'run "pawl state import FILE" with the state of the signer that last used the key, ' +

@@ -1,7 +1,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { messageOf, SetupError } from "../errors.js";
-import { readText } from "../files.js";
+import { messageOf, SetupError } from "../common/errors.js";
+import { readText } from "../common/files.js";
 
 export const EXPIRY_WARNING_DAYS = 30;
 

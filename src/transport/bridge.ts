@@ -1,15 +1,15 @@
 // Answers a node's socket requests by forwarding them to one of several signers over mutual-TLS gRPC.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ServiceError } from "@grpc/grpc-js";
+import type { Log } from "../common/log.js";
+import { printable } from "../common/text.js";
+import { Throttle } from "../common/throttle.js";
 import { type ExchangeResponse, RelayService } from "../gen/pawl/v1/relay.js";
-import { Connection } from "../grpc-connection.js";
-import type { Log } from "../log.js";
+import { Connection } from "../net/grpc-connection.js";
+import { decodeRequest, isRefusal, type Reply, type Request } from "../protocols/tendermint/replies.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
-import { printable } from "../text.js";
-import { Throttle } from "../throttle.js";
 import type { TlsMaterial } from "../tls/files.js";
 import { fromStatus } from "./grpc/status.js";
-import { decodeRequest, isRefusal, type Reply, type Request } from "./replies.js";
 
 /** A node gives up on a request after 5 s. */
 const REQUEST_DEADLINE_MS = 4_000;

@@ -1,6 +1,6 @@
 // Reads one RPC's commits, from the last few blocks on, for ever.
 import { setTimeout as sleep } from "node:timers/promises";
-import { networkFault } from "../errors.js";
+import { networkFault } from "../common/errors.js";
 import type { Commit } from "./replies.js";
 import { Rpc } from "./rpc.js";
 

@@ -1,9 +1,9 @@
 // RPC replies as Pawl's own types. Each parser throws a short reason for what it cannot use.
 import { z } from "zod/v3";
-import type { Timestamp, Vote } from "../consensus/messages.js";
-import { MAX_HEIGHT, MAX_ROUND, PRECOMMIT } from "../consensus/rules.js";
-import { voteFault } from "../consensus/validate.js";
-import { fromBase64, fromHex, printable, toInteger } from "../text.js";
+import { fromBase64, fromHex, printable, toInteger } from "../common/text.js";
+import type { Timestamp, Vote } from "../protocols/tendermint/messages.js";
+import { MAX_HEIGHT, MAX_ROUND, PRECOMMIT } from "../protocols/tendermint/rules.js";
+import { voteFault } from "../protocols/tendermint/validate.js";
 
 export interface ChainStatus {
   readonly tip: bigint;

@@ -1,7 +1,7 @@
 // How the validator has done on the chain. These figures rest on the RPC's word, and decide nothing.
 import { isSame } from "../guard/guard.js";
+import type { Ledger } from "../ledger/ledger.js";
 import type { Report } from "../signer/outcome.js";
-import type { Ledger } from "../store/ledger.js";
 import type { Commit } from "./replies.js";
 
 const MISS_REASONS = ["never_asked", "refused", "late"] as const;

@@ -1,16 +1,17 @@
 // Looks on the chain for precommits by this key that Pawl did not release: a second signer, or lost state.
+
+import { explain } from "../common/errors.js";
+import type { Log } from "../common/log.js";
+import { toBase64 } from "../common/text.js";
+import { Throttle } from "../common/throttle.js";
 import type { ValidatorConfig } from "../config/config.js";
-import { blockOf, formatPosition, positionOf } from "../consensus/messages.js";
-import { voteSignBytes } from "../consensus/sign-bytes.js";
-import { explain } from "../errors.js";
 import type { PublicKey } from "../keys/key.js";
 import { verify } from "../keys/public-key.js";
-import type { Log } from "../log.js";
+import type { Ledger } from "../ledger/ledger.js";
+import { blockOf, formatPosition, positionOf } from "../protocols/tendermint/messages.js";
+import { voteSignBytes } from "../protocols/tendermint/sign-bytes.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
 import { refuseHalted } from "../signer/ratchet.js";
-import type { Ledger } from "../store/ledger.js";
-import { toBase64 } from "../text.js";
-import { Throttle } from "../throttle.js";
 import { Follower, type Subject } from "./follower.js";
 import type { Commit } from "./replies.js";
 import { type BlockCounts, isMiss, type Tally } from "./tally.js";

@@ -176,7 +176,7 @@ describeWith(["etcd", "etcdctl"], `a cluster under faults (seed ${SEED})`, () =>
     const [root, copy] = [join(PAWL, "../../.."), tempDir()];
     for (const name of ["dist", "package.json"]) cpSync(join(root, name), join(copy, name), { recursive: true });
     symlinkSync(join(root, "node_modules"), join(copy, "node_modules"));
-    const file = join(copy, "dist/store/etcd.js");
+    const file = join(copy, "dist/store/etcd/store.js");
     const parts = readFileSync(file, "utf8").split("[holds(state, expected)]");
     expect(parts).toHaveLength(2);
     writeFileSync(file, parts.join("[]"));

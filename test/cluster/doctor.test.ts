@@ -1,7 +1,7 @@
 // etcd's health and size, as "pawl doctor" reports them.
 import { expect, it } from "vitest";
+import { pruneOnce } from "../../src/ledger/audit.js";
 import { checkEtcd } from "../../src/ops/doctor/etcd.js";
-import { pruneOnce } from "../../src/store/trail.js";
 import { startEtcd } from "../support/etcd.js";
 import { prevote } from "../support/messages.js";
 import { until } from "../support/process.js";

@@ -2,7 +2,7 @@
 import { Worker } from "node:worker_threads";
 import fc from "fast-check";
 import { it } from "vitest";
-import { PawlError } from "../../src/errors.js";
+import { PawlError } from "../../src/common/errors.js";
 
 const SEED = Number(process.env.PAWL_SEED ?? 1);
 const SCALE = process.env.PAWL_LONG ? 30 : 1;

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { SetupError } from "../../src/errors.js";
+import { SetupError } from "../../src/common/errors.js";
 import { holds, orExplained, orRejected } from "./fuzz.js";
 import { bytesLike, valueLike } from "./inputs.js";
 

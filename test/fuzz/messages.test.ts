@@ -1,14 +1,14 @@
 // Requests through the real signer and store, and sign bytes read back.
 import fc from "fast-check";
 import { expect } from "vitest";
-import { claimOf } from "../../src/consensus/messages.js";
-import { looksLikeSignBytes, readSignBytes } from "../../src/consensus/read-sign-bytes.js";
-import { DIALECTS } from "../../src/consensus/rules.js";
-import { proposalSignBytes, voteExtensionSignBytes, voteSignBytes } from "../../src/consensus/sign-bytes.js";
+import { escapeControls } from "../../src/common/text.js";
 import { Message } from "../../src/gen/tendermint/privval/types.js";
-import { Ledger } from "../../src/store/ledger.js";
-import { escapeControls } from "../../src/text.js";
-import { answer, decodeRequest, isRefusal, refusalReply } from "../../src/transport/replies.js";
+import { Ledger } from "../../src/ledger/ledger.js";
+import { claimOf } from "../../src/protocols/tendermint/messages.js";
+import { looksLikeSignBytes, readSignBytes } from "../../src/protocols/tendermint/read-sign-bytes.js";
+import { answer, decodeRequest, isRefusal, refusalReply } from "../../src/protocols/tendermint/replies.js";
+import { DIALECTS } from "../../src/protocols/tendermint/rules.js";
+import { proposalSignBytes, voteExtensionSignBytes, voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal, requestFor, verifies } from "../support/messages.js";
 import { sqliteStore, testKey, testSigner } from "../support/signer.js";
 import { fuzz } from "./fuzz.js";

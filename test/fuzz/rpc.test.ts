@@ -1,7 +1,7 @@
 // What a node's RPC can answer.
 import fc from "fast-check";
 import { expect } from "vitest";
-import { voteSignBytes } from "../../src/consensus/sign-bytes.js";
+import { voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
 import { parseCommit, parseStatus, parseTime, parseValidators, unwrap } from "../../src/watch/replies.js";
 import { CHAIN } from "../support/messages.js";
 import { fuzz, orRejected } from "./fuzz.js";

@@ -1,11 +1,11 @@
 // What every store must do, by itself and under the ledger and the signer.
 import { describe, expect, it } from "vitest";
-import { endOfHeight } from "../../src/consensus/messages.js";
-import { MAX_HEIGHT } from "../../src/consensus/rules.js";
-import { positionKey } from "../../src/store/entry.js";
-import { raise, resume } from "../../src/store/floors.js";
-import { Ledger } from "../../src/store/ledger.js";
-import { pruneOnce, verifyTrail } from "../../src/store/trail.js";
+import { pruneOnce, verifyTrail } from "../../src/ledger/audit.js";
+import { positionKey } from "../../src/ledger/entry.js";
+import { raise, resume } from "../../src/ledger/floors.js";
+import { Ledger } from "../../src/ledger/ledger.js";
+import { endOfHeight } from "../../src/protocols/tendermint/messages.js";
+import { MAX_HEIGHT } from "../../src/protocols/tendermint/rules.js";
 import { startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, time } from "../support/messages.js";
 import { sqliteStore, testKey, testSigner } from "../support/signer.js";

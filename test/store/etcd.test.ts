@@ -1,8 +1,8 @@
 // What only the etcd store has: members that fail, TLS, prefixes and a layout.
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { Ledger } from "../../src/store/ledger.js";
-import { verifyTrail } from "../../src/store/trail.js";
+import { verifyTrail } from "../../src/ledger/audit.js";
+import { Ledger } from "../../src/ledger/ledger.js";
 import { makeCertificates, startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, isSignatureOf, prevote, time } from "../support/messages.js";
 import { until } from "../support/process.js";

@@ -2,7 +2,7 @@
 import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { EtcdStore } from "../../src/store/etcd.js";
+import { EtcdStore } from "../../src/store/etcd/store.js";
 import { Home, makeHome } from "./pawl.js";
 import { freePort, launch, run, tempDir, until } from "./process.js";
 import { startProxy } from "./proxy.js";

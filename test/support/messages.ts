@@ -1,7 +1,7 @@
 // Requests for tests, and a verifier that shares no code with the signer's key.
 import { ed25519 } from "@noble/curves/ed25519.js";
-import { proposalSignBytes, voteSignBytes } from "../../src/consensus/sign-bytes.js";
 import { Proposal, Vote } from "../../src/gen/tendermint/types/types.js";
+import { proposalSignBytes, voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
 
 export const CHAIN = "test-1";
 

@@ -10,7 +10,7 @@ const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export type Patch = readonly [file: string, pattern: string | RegExp, replacement: string];
 
 /** Commits are written, but never synced. */
-export const NO_SYNC: Patch = ["store/sqlite-file.js", "SYNCHRONOUS_FULL = 2", "SYNCHRONOUS_FULL = 0"];
+export const NO_SYNC: Patch = ["store/sqlite/file.js", "SYNCHRONOUS_FULL = 2", "SYNCHRONOUS_FULL = 0"];
 /** A request that conflicts with an earlier signature is signed all the same. */
 export const BROKEN_GUARD: Patch = [
   "signer/ratchet.js",

@@ -1,13 +1,13 @@
 // The real signer and store in the test's own process, with a key that can be made slow or faulty.
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { NOTHING_SIGNED } from "../../src/consensus/messages.js";
 import { ed25519 } from "../../src/keys/algorithms/ed25519.js";
 import { addressOf, pubKeyResponse } from "../../src/keys/public-key.js";
+import { Ledger, ledgerId } from "../../src/ledger/ledger.js";
+import { NOTHING_SIGNED } from "../../src/protocols/tendermint/messages.js";
 import { Signer } from "../../src/signer/signer.js";
-import { Ledger, ledgerId } from "../../src/store/ledger.js";
-import { SqliteStore } from "../../src/store/sqlite.js";
-import { createDatabase } from "../../src/store/sqlite-file.js";
+import { createDatabase } from "../../src/store/sqlite/file.js";
+import { SqliteStore } from "../../src/store/sqlite/store.js";
 import { CHAIN, requestFor } from "./messages.js";
 import { tempDir } from "./process.js";
 

@@ -1,6 +1,7 @@
 // Reaching a token: starting its process, logging in, and the one-off tasks of the CLI.
+
+import { PawlError, SetupError, UsageError } from "../../common/errors.js";
 import type { TokenKeyConfig } from "../../config/config.js";
-import { PawlError, SetupError, UsageError } from "../../errors.js";
 import type { AlgorithmName, PublicKey } from "../key.js";
 import type { AccessOptions } from "../open.js";
 import type { PrivateKey } from "../private-key.js";

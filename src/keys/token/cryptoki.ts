@@ -1,6 +1,6 @@
 // The only file that loads pkcs11js, and the vendor's module. It runs in the token's process.
 import { createRequire } from "node:module";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../common/errors.js";
 import { type TokenAddress, TokenFault, type TokenInfo } from "./frames.js";
 
 export type Handle = Buffer;

@@ -4,13 +4,13 @@ import { createHash } from "node:crypto";
 import { existsSync, rmSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { isatty } from "node:tty";
-import { messageOf, SetupError } from "../../errors.js";
-import { readText, replaceFile } from "../../files.js";
-import { toJson } from "../../text.js";
+import { messageOf, SetupError } from "../../common/errors.js";
+import { readText, replaceFile } from "../../common/files.js";
+import { toJson } from "../../common/text.js";
+import { inTurn } from "../../common/turns.js";
 import { type Fields, fieldsOf } from "../fields.js";
 import { lockAway, wipe } from "../memory.js";
 import { findSecret, type SecretSource, secretFileOf, strayCharacterHint } from "../secret.js";
-import { inTurn } from "../turns.js";
 import { TokenFault, type TokenInfo } from "./frames.js";
 
 /** Few tokens lock before the third. A tool that rewrites a wrong PIN at every start must not get that far. */

@@ -1,7 +1,7 @@
 // The body of a token's process. A vendor's module may hang or crash; here that harms one key, and only briefly.
 import { readSync, writeSync } from "node:fs";
 import { Worker } from "node:worker_threads";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../common/errors.js";
 import { forbidCoreDumps } from "../core-dumps.js";
 import { Cryptoki, loadModule } from "./cryptoki.js";
 import type { TokenAddress } from "./frames.js";

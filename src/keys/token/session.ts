@@ -1,6 +1,6 @@
 // What Pawl asks of a token. It runs in the token's process, and each public method is a call on the channel.
 import { randomBytes } from "node:crypto";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../common/errors.js";
 import { type Attributes, CKO_PRIVATE_KEY, CKO_PUBLIC_KEY, type Cryptoki, type Handle } from "./cryptoki.js";
 import { CURVE_OIDS, curveFor, curveOf, type TokenAlgorithm, unwrapPoint } from "./encodings.js";
 import { type HexKey, type KeyAddress, type ListedKey, TokenFault } from "./frames.js";

@@ -1,7 +1,7 @@
 // A key on a token. It has a process to itself, which is replaced after any fault for as long as the key is open.
 import { setTimeout } from "node:timers/promises";
+import { explain } from "../../common/errors.js";
 import type { TokenKeyConfig } from "../../config/config.js";
-import { explain } from "../../errors.js";
 import type { Key, PublicKey } from "../key.js";
 import type { OpenOptions } from "../open.js";
 import { samePublicKey } from "../public-key.js";

@@ -1,13 +1,14 @@
 // Keys and sign state.
+
+import { createLog } from "../../common/log.js";
 import type { Config, KeyConfig } from "../../config/config.js";
-import { formatPosition } from "../../consensus/messages.js";
 import { isKeystore, readKeyFile } from "../../keys/key-file.js";
 import { type AccessOptions, openKey } from "../../keys/open.js";
 import { secretFileOf } from "../../keys/secret.js";
-import { createLog } from "../../log.js";
-import { Ledger } from "../../store/ledger.js";
+import { Ledger } from "../../ledger/ledger.js";
+import { Witness } from "../../ledger/witness.js";
+import { formatPosition } from "../../protocols/tendermint/messages.js";
 import type { Store } from "../../store/store.js";
-import { Witness } from "../../store/witness.js";
 import type { ValidatorStatus } from "../status.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 

@@ -1,8 +1,8 @@
 // The home's files, and the disk under them.
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import { othersCanRead } from "../../common/files.js";
 import type { Config } from "../../config/config.js";
-import { othersCanRead } from "../../files.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 
 const SYNC_SAMPLES = 21;

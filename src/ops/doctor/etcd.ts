@@ -3,12 +3,12 @@ import { get as getHttp } from "node:http";
 import { get as getHttps } from "node:https";
 import { text } from "node:stream/consumers";
 import { type ServiceError, status } from "@grpc/grpc-js";
+import { printable } from "../../common/text.js";
 import type { EtcdConfig } from "../../config/config.js";
 import { ClusterService, KVService, MaintenanceService, type StatusResponse } from "../../gen/etcd/rpc.js";
-import type { Connection } from "../../grpc-connection.js";
-import { formatKey } from "../../store/etcd.js";
-import { connectTo, DEADLINE_MS, detailsOf, tlsOf } from "../../store/etcd-members.js";
-import { printable } from "../../text.js";
+import type { Connection } from "../../net/grpc-connection.js";
+import { connectTo, DEADLINE_MS, detailsOf, tlsOf } from "../../store/etcd/members.js";
+import { formatKey } from "../../store/etcd/store.js";
 import type { TlsMaterial } from "../../tls/files.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";
 

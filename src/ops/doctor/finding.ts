@@ -1,4 +1,4 @@
-import { messageOf, PawlError } from "../../errors.js";
+import { messageOf, PawlError } from "../../common/errors.js";
 
 export interface Finding {
   /** What was looked at, such as "key main". */

@@ -1,9 +1,9 @@
 // Nodes and RPCs. A node's signer port is never dialled: the node could take the caller for its signer.
 import { lookup } from "node:dns/promises";
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
+import { networkFault } from "../../common/errors.js";
 import { isLoopback, type NodeAddress } from "../../config/address.js";
 import type { ValidatorConfig } from "../../config/config.js";
-import { networkFault } from "../../errors.js";
 import { Rpc } from "../../watch/rpc.js";
 import type { ValidatorStatus } from "../status.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";

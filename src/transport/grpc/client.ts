@@ -1,9 +1,9 @@
 import type { MethodDefinition, ServiceError } from "@grpc/grpc-js";
-import type { Proposal, Timestamp, Vote } from "../../consensus/messages.js";
-import { PROPOSAL } from "../../consensus/rules.js";
 import { PrivValidatorAPIService as api } from "../../gen/tendermint/privval/service.js";
 import { Proposal as WireProposal, Vote as WireVote } from "../../gen/tendermint/types/types.js";
-import { Connection } from "../../grpc-connection.js";
+import { Connection } from "../../net/grpc-connection.js";
+import type { Proposal, Timestamp, Vote } from "../../protocols/tendermint/messages.js";
+import { PROPOSAL } from "../../protocols/tendermint/rules.js";
 import type { RefusalCode } from "../../signer/outcome.js";
 import { fromStatus } from "./status.js";
 

@@ -1,10 +1,11 @@
 // The standard health service. It tells whether the daemon is up; /readyz tells whether its validators can sign.
+
+import { decode } from "../../common/decode.js";
 import {
   HealthCheckRequest,
   HealthCheckResponse,
   HealthCheckResponse_ServingStatus as Serving,
 } from "../../gen/grpc/health/v1/health.js";
-import { decode } from "../decode.js";
 import type { Call } from "./call.js";
 import { CODES } from "./status.js";
 

@@ -1,5 +1,5 @@
+import { describeRefusal } from "../../protocols/tendermint/replies.js";
 import { REFUSAL_CODES, type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
-import { describeRefusal } from "../replies.js";
 
 export interface Status {
   readonly code: number;

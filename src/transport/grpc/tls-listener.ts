@@ -9,12 +9,12 @@ import {
   type TLSSocket,
 } from "node:tls";
 import { isDeepStrictEqual } from "node:util";
+import { codeOf } from "../../common/errors.js";
+import type { Log } from "../../common/log.js";
+import { printable } from "../../common/text.js";
+import type { Throttle } from "../../common/throttle.js";
 import type { HostPort } from "../../config/address.js";
-import { codeOf } from "../../errors.js";
-import { listen } from "../../listen.js";
-import type { Log } from "../../log.js";
-import { printable } from "../../text.js";
-import type { Throttle } from "../../throttle.js";
+import { listen } from "../../net/listen.js";
 import { isRevoked, parseCertificates, type TlsMaterial } from "../../tls/files.js";
 import { HANDSHAKE_TIMEOUT_MS } from "../limits.js";
 

@@ -1,9 +1,9 @@
 // Keeps one connection to one node, for ever.
 import { setTimeout as sleep } from "node:timers/promises";
+import { networkFault } from "../../common/errors.js";
+import type { Log } from "../../common/log.js";
+import { Throttle } from "../../common/throttle.js";
 import type { NodeAddress } from "../../config/address.js";
-import { networkFault } from "../../errors.js";
-import type { Log } from "../../log.js";
-import { Throttle } from "../../throttle.js";
 import type { Identity } from "./channel.js";
 import { type Responder, Session } from "./session.js";
 

@@ -1,12 +1,18 @@
 // One connection to a node: dial, shake hands, then answer its requests one at a time until it ends.
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
+import { encode } from "../../common/encode.js";
 import type { NodeAddress } from "../../config/address.js";
-import { encode } from "../../encode.js";
 import { Message } from "../../gen/tendermint/privval/types.js";
+import {
+  decodeRequest,
+  isRefusal,
+  type Reply,
+  type Request,
+  refusalReply,
+} from "../../protocols/tendermint/replies.js";
 import type { Refusal } from "../../signer/outcome.js";
 import { HANDSHAKE_TIMEOUT_MS, MAX_REQUEST_BYTES } from "../limits.js";
-import { decodeRequest, isRefusal, type Reply, type Request, refusalReply } from "../replies.js";
 import { ByteQueue } from "./byte-queue.js";
 import { type Channel, type Identity, UNENCRYPTED, type Wire } from "./channel.js";
 import { takeDelimited } from "./framing.js";

@@ -1,0 +1,132 @@
+// Horcrux homes: a single signer's, or one for each cosigner.
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { z } from "zod/v3";
+import { messageOf, SetupError } from "../../common/errors.js";
+import { fieldsOf } from "../../keys/fields.js";
+import { readForeignKey } from "../../keys/key-file.js";
+import { combineShards } from "./shards.js";
+import {
+  type Connection,
+  type Found,
+  fromWorkdir,
+  isWanted,
+  listOf,
+  nonEmpty,
+  type Reading,
+  readYaml,
+  shaped,
+  unusable,
+} from "./source.js";
+
+const optional = z.string().nullish();
+
+const CONFIG = z.object({
+  keyDir: optional,
+  signMode: z.enum(["single", "threshold"]),
+  thresholdMode: z.unknown(),
+  chainNodes: listOf(z.object({ privValAddr: nonEmpty })),
+  debugAddr: optional,
+  grpcAddr: optional,
+});
+const CLUSTER = z.object({
+  thresholdMode: z.object({
+    threshold: nonEmpty.pipe(z.coerce.number().int().min(1)),
+    cosigners: listOf(z.unknown()),
+  }),
+});
+
+interface Home {
+  readonly dir: string;
+  /** Absent for a single signer. */
+  readonly cluster?: z.output<typeof CLUSTER>["thresholdMode"];
+  /** Each chain's key or shard. */
+  readonly keyFiles: ReadonlyMap<string, string>;
+  readonly connections: readonly Connection[];
+}
+
+export async function readHorcrux(configs: readonly string[], reading: Reading): Promise<Found[]> {
+  const homes = configs.map((path) => readHome(path, reading));
+  const found: Found[] = [];
+  for (const home of homes.filter(({ cluster }) => !cluster)) {
+    for (const [chainId, keyFile] of home.keyFiles) {
+      if (!isWanted(chainId, reading)) continue;
+      const [whole, share] = stateFilesOf(home, chainId);
+      found.push({
+        tool: "Horcrux",
+        chainId,
+        key: await readForeignKey(keyFile, { warn: reading.warn }),
+        keyFiles: [keyFile],
+        // A home that was once a cosigner's still has the second file.
+        stateFiles: existsSync(share) ? [whole, share] : [whole],
+        connections: home.connections,
+      });
+    }
+  }
+  const cosigners = homes.filter(({ cluster }) => cluster);
+  for (const chainId of new Set(cosigners.flatMap(({ keyFiles }) => [...keyFiles.keys()]))) {
+    if (isWanted(chainId, reading)) found.push(await combine(cosigners, chainId, reading));
+  }
+  return found;
+}
+
+async function combine(cosigners: readonly Home[], chainId: string, { warn }: Reading): Promise<Found> {
+  const holders = cosigners.filter(({ keyFiles }) => keyFiles.has(chainId));
+  const keyFiles = holders.flatMap((home) => home.keyFiles.get(chainId) ?? []);
+  const threshold = Math.max(...holders.map(({ cluster }) => cluster?.threshold ?? 0));
+  const size = Math.max(...holders.map(({ cluster }) => cluster?.cosigners.length ?? 0));
+  const key = await combineShards(keyFiles, threshold, chainId);
+  if (holders.length < size) {
+    warn(`${holders.length} of the ${size} cosigners of ${chainId} were given. Stop the others too.`);
+  }
+  // A cosigner may have signed its part of a vote that no other has on record, so every file counts.
+  const stateFiles = cosigners.flatMap((home) =>
+    stateFilesOf(home, chainId).filter((file) => holders.includes(home) || existsSync(file)),
+  ) as [string, ...string[]];
+  const connections = holders.flatMap((home) => home.connections);
+  return { tool: "Horcrux", chainId, key, keyFiles, stateFiles, connections };
+}
+
+const stateFilesOf = ({ dir }: Home, chainId: string): [string, string] => [
+  join(dir, "state", `${chainId}_priv_validator_state.json`),
+  join(dir, "state", `${chainId}_share_sign_state.json`),
+];
+
+function readHome(path: string, reading: Reading): Home {
+  const yaml = readYaml(path);
+  if ("chain-id" in fieldsOf(yaml)) {
+    throw new SetupError(
+      `${path} is from Horcrux 2`,
+      'Run "horcrux config migrate" of Horcrux 3 on a copy of the home.',
+    );
+  }
+  const { keyDir, signMode, chainNodes, debugAddr, grpcAddr } = shaped(CONFIG, yaml, path);
+  const cluster = signMode === "threshold" ? shaped(CLUSTER, yaml, path).thresholdMode : undefined;
+  const dir = dirname(path);
+  const keyFiles = filesByChain(
+    keyDir ? fromWorkdir(keyDir, path, reading) : dir,
+    cluster ? "_shard.json" : "_priv_validator_key.json",
+  );
+  if (cluster) reading.leave("threshold signing: the new home holds the whole key");
+  if (debugAddr) reading.leave(`debugAddr ${debugAddr}: for Pawl's own metrics, add a [metrics] table`);
+  if (grpcAddr) reading.leave(`grpcAddr ${grpcAddr}: Pawl does not serve Horcrux's own gRPC interface`);
+  const urls = chainNodes.map(({ privValAddr }) => privValAddr);
+  // Horcrux signs for whichever chain a node names. Pawl ties each node to one.
+  const isClear = keyFiles.size === 1;
+  for (const url of urls) {
+    if (isClear || reading.nodes?.some(({ node }) => node.url === url)) continue;
+    reading.leave(`the node ${url}: Horcrux does not record its chain. To keep it, give --node CHAIN=${url}`);
+  }
+  return { dir, cluster, keyFiles, connections: isClear ? urls.map((url) => ({ url })) : [] };
+}
+
+function filesByChain(dir: string, suffix: string): Map<string, string> {
+  let names: string[];
+  try {
+    names = readdirSync(dir).filter((name) => name.endsWith(suffix));
+  } catch (error) {
+    throw new SetupError(`cannot list Horcrux's keys: ${messageOf(error)}`, "Check keyDir in its config.yaml.");
+  }
+  if (names.length === 0) throw unusable(dir, `there is no CHAIN${suffix}`);
+  return new Map(names.sort().map((name) => [name.slice(0, -suffix.length), join(dir, name)]));
+}

@@ -1,0 +1,45 @@
+// The home of a node that signs with its own key file.
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { z } from "zod/v3";
+import { SetupError } from "../../common/errors.js";
+import { readText } from "../../common/files.js";
+import { parseToml } from "../../config/load.js";
+import { readForeignKey } from "../../keys/key-file.js";
+import { readChainId } from "./genesis.js";
+import { type Found, isWanted, type Reading, shaped } from "./source.js";
+
+const optional = z.string().optional();
+
+// Tendermint 0.35 and Sei write hyphens, and have a table for the signer.
+const CONFIG = z.object({
+  genesis_file: optional,
+  "genesis-file": optional,
+  priv_validator_key_file: optional,
+  priv_validator_state_file: optional,
+  priv_validator_laddr: optional,
+  "priv-validator": z.object({ "key-file": optional, "state-file": optional, laddr: optional }).default({}),
+});
+
+export async function readNode(home: string, reading: Reading): Promise<Found[]> {
+  const path = join(home, "config/config.toml");
+  const config = shaped(CONFIG, existsSync(path) ? parseToml(readText(path, "config"), path) : {}, path);
+  const table = config["priv-validator"];
+  const laddr = config.priv_validator_laddr || table.laddr;
+  if (laddr) {
+    throw new SetupError(
+      `the node in ${home} uses a remote signer at ${laddr}, so its own key and state are not the ones in use`,
+      "Give that signer's files instead. If no signer has served this node yet, empty that address and try again.",
+    );
+  }
+  const keyFile = resolve(
+    home,
+    config.priv_validator_key_file || table["key-file"] || "config/priv_validator_key.json",
+  );
+  const stateFile = config.priv_validator_state_file || table["state-file"] || "data/priv_validator_state.json";
+  const genesis = resolve(home, config.genesis_file || config["genesis-file"] || "config/genesis.json");
+  const chainId = (reading.chains?.length === 1 && reading.chains[0]) || readChainId(genesis);
+  if (!isWanted(chainId, reading)) return [];
+  const key = await readForeignKey(keyFile, { warn: reading.warn });
+  return [{ tool: "node", chainId, key, keyFiles: [keyFile], stateFiles: [resolve(home, stateFile)], connections: [] }];
+}

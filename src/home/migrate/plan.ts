@@ -1,0 +1,165 @@
+// From what the readers found to the validators of the new home: one for each key on each chain.
+import { existsSync } from "node:fs";
+import { messageOf, SetupError, UsageError } from "../../common/errors.js";
+import { type NodeAddress, parseNodeAddress, socketOf } from "../../config/address.js";
+import { isAbove } from "../../guard/guard.js";
+import { encodeIdentity } from "../../keys/identity.js";
+import { readForeignKey } from "../../keys/key-file.js";
+import { samePublicKey } from "../../keys/public-key.js";
+import type { Floor } from "../../ledger/floors.js";
+import { readFloor } from "../../protocols/tendermint/state-file.js";
+import { readSources } from "./read.js";
+import type { Connection, Found, Reading } from "./source.js";
+
+/** The port on which nodes usually wait for a signer. */
+const FIRST_PORT = 26659;
+
+export interface Choices extends Pick<Reading, "chains" | "workdir" | "nodes"> {
+  /** Nodes will call Pawl, so a validator need not dial any. */
+  readonly grpc?: boolean;
+}
+
+export interface Validator extends Omit<Found, "connections"> {
+  readonly name: string;
+  readonly floor: Floor;
+  readonly nodes: readonly NodeAddress[];
+  /** The text of its identity file. Absent means a new identity. */
+  readonly identity?: string;
+  readonly stopHeight?: bigint;
+}
+
+export interface Plan {
+  readonly validators: readonly Validator[];
+  readonly warnings: readonly string[];
+  readonly notCarriedOver: readonly string[];
+}
+
+/** Only reads, and asks nothing. */
+export async function planMigration(paths: readonly string[], choices: Choices = {}): Promise<Plan> {
+  const [warnings, left] = [new Set<string>(), new Set<string>()];
+  const reading: Reading = { ...choices, warn: (text) => warnings.add(text), leave: (text) => left.add(text) };
+  const found = merge(await readSources(paths, reading));
+  const missing = choices.chains?.find((id) => !found.some(({ chainId }) => chainId === id));
+  if (missing !== undefined || found.length === 0) {
+    throw new SetupError(
+      `found no key file to carry over${missing === undefined ? "" : ` for chain "${missing}"`}`,
+      [...left, "docs/migrating.md says how to move a key that is in an HSM."].join("\n"),
+    );
+  }
+
+  const validators: Validator[] = [];
+  let port = FIRST_PORT;
+  for (const { connections, ...source } of found) {
+    const { chainId, tool } = source;
+    const twins = validators.filter((other) => other.chainId === chainId).length;
+    const name = twins === 0 ? chainId : `${chainId}/${twins + 1}`;
+    const chosen = (choices.nodes ?? []).filter(({ validator = name }) => validator === name).map(({ node }) => node);
+    const urls = connections.map(({ url }) => url);
+    if (tool === "node" && urls.length + chosen.length === 0 && !choices.grpc) urls.push(`tcp://127.0.0.1:${port++}`);
+    const nodes = chosen.length > 0 ? chosen : nodesOf(urls, reading);
+    if (nodes.length === 0 && !choices.grpc) warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
+    const floor = await highestFloor(source, reading.warn);
+    const stopHeight = stopHeightOf(connections, name, reading);
+    if (stopHeight !== undefined && stopHeight <= floor.position.height) {
+      warnings.add(`${name} has reached its stop_height, ${stopHeight}. Remove that from pawl.toml to sign on.`);
+    }
+    const identity = await identityOf(connections, found, reading);
+    validators.push({ ...source, name, floor, nodes, identity, stopHeight });
+  }
+  checkNodeChoices(choices, validators);
+  return { validators, warnings: [...warnings], notCarriedOver: [...left] };
+}
+
+/** The highest position in any of the state files. */
+export async function highestFloor(source: Omit<Found, "connections">, warn: Reading["warn"]): Promise<Floor> {
+  const floors: Floor[] = [];
+  for (const path of source.stateFiles) {
+    if (!existsSync(path)) {
+      throw new SetupError(
+        `the state file ${path} of ${source.chainId} does not exist, or this user may not see it`,
+        "Without it Pawl could sign again what was signed before. If the old signer ran in another folder, give " +
+          "--workdir. To leave a chain out, name the others with --chain. If the file is lost, see docs/migrating.md.",
+      );
+    }
+    floors.push(await readFloor(path, source.key.publicKey, source.chainId, warn));
+  }
+  // At one position, the file with the whole signature lets Pawl repeat it.
+  return floors.reduce((best, floor) =>
+    isAbove(floor.position, best.position) || (floor.signature && !isAbove(best.position, floor.position))
+      ? floor
+      : best,
+  );
+}
+
+/** One key on one chain may turn up twice, as in a signer and its standby. It is one validator. */
+function merge(all: readonly Found[]): Found[] {
+  const merged: Found[] = [];
+  for (const next of all) {
+    const sameKey = merged.filter(({ key }) => samePublicKey(key.publicKey, next.key.publicKey));
+    const twin = sameKey.find(({ chainId }) => chainId === next.chainId);
+    if (!twin) merged.push({ ...next, key: sameKey[0]?.key ?? next.key });
+    else {
+      merged[merged.indexOf(twin)] = {
+        ...twin,
+        keyFiles: [...twin.keyFiles, ...next.keyFiles],
+        stateFiles: [...twin.stateFiles, ...next.stateFiles],
+        connections: [...twin.connections, ...next.connections],
+      };
+    }
+  }
+  return merged;
+}
+
+function nodesOf(urls: readonly string[], { leave }: Reading): NodeAddress[] {
+  const nodes = new Map<string, NodeAddress>();
+  for (const url of urls) {
+    const node = parseNodeAddress(url.includes("://") ? url.trim() : `tcp://${url.trim()}`);
+    if (node) nodes.set(socketOf(node), node);
+    else leave(`the node ${url}: Pawl cannot dial that address`);
+  }
+  return [...nodes.values()];
+}
+
+function checkNodeChoices({ nodes = [] }: Choices, validators: readonly Validator[]): void {
+  const names = validators.map(({ name }) => name);
+  const stray = nodes.find(({ validator }) =>
+    validator === undefined ? names.length > 1 : !names.includes(validator),
+  );
+  if (!stray) return;
+  throw new UsageError(
+    `--node ${stray.node.url} does not name one of the validators`,
+    `Write --node NAME=URL, with one of: ${names.join(", ")}`,
+  );
+}
+
+/** tmkms has one limit for each node, and Pawl one for them all. */
+function stopHeightOf(connections: readonly Connection[], name: string, { leave }: Reading): bigint | undefined {
+  const limits = connections.map(({ stopHeight }) => stopHeight);
+  const [lowest] = limits.filter((limit) => limit !== undefined).sort((a, b) => Number(a - b));
+  if (new Set(limits).size > 1) leave(`a max_height for each node of ${name}: the lowest, ${lowest}, holds for all`);
+  return lowest;
+}
+
+/** A validator has one identity. Only a noise:// node checks it, so theirs comes first. */
+async function identityOf(
+  connections: readonly Connection[],
+  all: readonly Found[],
+  { leave }: Reading,
+): Promise<string | undefined> {
+  const pinned = connections.filter(({ url }) => url.startsWith("noise:"));
+  let identity: string | undefined;
+  for (const file of new Set([...pinned, ...connections].flatMap(({ identityFile }) => identityFile ?? []))) {
+    try {
+      const key = await readForeignKey(file, { warn: () => {} });
+      if (all.some((found) => samePublicKey(found.key.publicKey, key.publicKey))) {
+        throw new Error("it is a validator's key, and an identity is not encrypted");
+      }
+      const text = encodeIdentity(key);
+      identity ??= text;
+      if (text !== identity) throw new Error("a validator has one identity for all its nodes");
+    } catch (error) {
+      leave(`the identity key ${file}: ${messageOf(error)}`);
+    }
+  }
+  return identity;
+}

@@ -1,0 +1,95 @@
+// The sign-state files of CometBFT, tmkms, Horcrux and cosmos/kms, told apart by content.
+
+import { SetupError } from "../../common/errors.js";
+import { readJson } from "../../common/files.js";
+import { fromBase64, fromHex, printable, toBase64, toHex, toInteger } from "../../common/text.js";
+import { highest, isSame, type Position } from "../../guard/guard.js";
+import type { PublicKey } from "../../keys/key.js";
+import { verify } from "../../keys/public-key.js";
+import { positionFromJson, positionToJson } from "../../ledger/entry.js";
+import type { Floor } from "../../ledger/floors.js";
+import { positionOf } from "./messages.js";
+import { readSignBytes } from "./read-sign-bytes.js";
+
+export interface StateFile {
+  readonly format: "CometBFT" | "tmkms" | "Horcrux" | "priv_validator.json";
+  /** In CometBFT's step numbers. */
+  readonly position: Position;
+  readonly signBytes?: Uint8Array;
+  readonly signature?: Uint8Array;
+}
+
+/** `source` names the file in errors. */
+export function parseStateFile(json: unknown, source: string): StateFile {
+  const file = (typeof json === "object" && json ? json : {}) as Record<string, unknown>;
+  const prefix = "last_height" in file ? "last_" : "";
+  const field = (name: string): unknown => file[prefix + name];
+  if (field("height") === undefined) {
+    throw new SetupError(
+      `${source} is not a sign-state file: it has no height`,
+      "Give a priv_validator_state.json, or the state file of tmkms, Horcrux or cosmos/kms.",
+    );
+  }
+  const isTmkms = "block_id" in file;
+  // tmkms 0.6 wrote 6 for either vote.
+  const step = isTmkms && toInteger(field("step")) === 6n ? 3 : field("step");
+  const position = positionFromJson({ height: field("height"), round: field("round"), step });
+  if (!position) {
+    throw new SetupError(
+      `${source} has a height, round or step that is missing or out of range`,
+      "Each is a whole number, not negative; the step is 3 at most, and a height over 2^53 needs quotes.",
+    );
+  }
+  if (isTmkms) {
+    // tmkms counts from 0: taken as it is, its precommit would read as a prevote, and could be signed again.
+    const closed = position.height === 0n ? 0 : Math.min(position.step + 1, 3);
+    return { format: "tmkms", position: { ...position, step: closed } };
+  }
+  const text = (name: string): string => (typeof field(name) === "string" ? (field(name) as string).trim() : "");
+  const signBytes = [fromHex(text("signbytes")), fromBase64(text("signbytes"))].find(
+    (bytes) => bytes && readSignBytes(bytes),
+  );
+  const isHorcrux = "nonce_public" in file || "ephemeral_public" in file;
+  const format = prefix ? "priv_validator.json" : isHorcrux ? "Horcrux" : "CometBFT";
+  return { format, position, signBytes, signature: fromBase64(text("signature")) };
+}
+
+/** Reads a state file as a floor for one key on one chain. Its last signature is kept only if it verifies. */
+export async function readFloor(
+  path: string,
+  publicKey: PublicKey,
+  chainId: string,
+  warn: (text: string) => void,
+): Promise<Floor> {
+  const { format, position, signBytes, signature } = parseStateFile(readJson(path, "state file"), path);
+  const detail = `${format} state file ${path}`;
+  if (position.height === 0n) {
+    warn(`${path} says that nothing was ever signed. If this key has signed on ${chainId}, it is the wrong file.`);
+  }
+  const signed = signBytes && readSignBytes(signBytes);
+  if (!signed) return { position, detail };
+  if (signed.chainId !== chainId) {
+    throw new SetupError(
+      `${path} is the state of chain "${printable(signed.chainId)}", not of "${chainId}"`,
+      "Give this chain's state file, or correct the chain ID. A chain on which the key never signed needs no import.",
+    );
+  }
+  // The file's own numbers may have been edited; whichever is higher is closed.
+  const floor = { position: highest(position, positionOf(signed)), detail };
+  if (!isSame(positionOf(signed), floor.position) || !signature) return floor;
+  if (await verify(publicKey, signBytes, signature)) {
+    return { ...floor, signBytes: toBase64(signBytes), signature: toBase64(signature) };
+  }
+  // A Horcrux share file holds one cosigner's part of the signature.
+  if (format === "Horcrux") return floor;
+  throw new SetupError(
+    `the last signature in ${path} was not made by this key`,
+    "Give the state file that belongs to the key. A node with a remote signer keeps a key and state of its own, unused.",
+  );
+}
+
+/** A priv_validator_state.json. */
+export function formatStateFile({ position, signBytes, signature }: Floor): string {
+  const signbytes = signBytes && toHex(Buffer.from(signBytes, "base64"));
+  return JSON.stringify({ ...positionToJson(position), signature, signbytes }, null, 2);
+}
