@@ -68,14 +68,14 @@ async function generate(name: string, options: AddOptions): Promise<void> {
   if (options.identity !== undefined) return generateIdentity(resolve(options.identity), options);
   const config = configOf(options);
   const target = targetOf(config, name, options);
-  const algorithm = options.algorithm ?? ("module" in target ? target.algorithm : undefined) ?? "ed25519";
+  const algorithm = options.algorithm ?? (target.kind === "token" ? target.algorithm : undefined) ?? "ed25519";
   checkAlgorithm(config, target, algorithm);
   const publicKey =
-    "module" in target
+    target.kind === "token"
       ? await generateOnToken(target, algorithm, { home: config.home, ask: askSecret })
       : await save(target, await generatePrivateKey(algorithm), options);
   await announce(config, target, publicKey, options);
-  if ("file" in target) note(`Back up ${target.file}: it is the only copy of the key.`);
+  if (target.kind === "file") note(`Back up ${target.file}: it is the only copy of the key.`);
   note('Next, since this key has never signed: "pawl state init".');
 }
 
@@ -83,14 +83,14 @@ async function importKey(file: string, name: string, options: AddOptions): Promi
   const config = configOf(options);
   const target = targetOf(config, name, options);
   const key = await readForeignKey(resolve(file), {
-    algorithm: options.algorithm ?? ("module" in target ? target.algorithm : undefined),
+    algorithm: options.algorithm ?? (target.kind === "token" ? target.algorithm : undefined),
     warn: (message) => note(`Warning: ${message}`),
     ask: askSecret,
     passphraseFile: options.sourcePassphraseFile,
   });
   checkAlgorithm(config, target, key.algorithm);
   const publicKey =
-    "module" in target
+    target.kind === "token"
       ? await importOntoToken(target, key, { home: config.home, ask: askSecret })
       : await save(target, key, options);
   await announce(config, target, publicKey, options);
@@ -122,12 +122,18 @@ function targetOf(config: Config, name: string, options: AddOptions): KeyConfig 
     throw new UsageError(`a key cannot be named "${name}"`, 'Use letters, digits, "_" and "-", and not "identity".');
   }
   const { passphraseFile, plaintext } = options;
-  const inFile = { name, file: keyPath(config, name), passphrase_file: passphraseFile && resolve(passphraseFile) };
-  const target = configured ?? (token ? { ...token, name, label: options.label ?? name } : inFile);
-  if ("module" in target && (plaintext || passphraseFile !== undefined)) {
+  const inFile: KeyConfig = {
+    kind: "file",
+    name,
+    file: keyPath(config, name),
+    passphrase_file: passphraseFile && resolve(passphraseFile),
+  };
+  const target: KeyConfig =
+    configured ?? (token ? { kind: "token", ...token, name, label: options.label ?? name } : inFile);
+  if (target.kind === "token" && (plaintext || passphraseFile !== undefined)) {
     throw new UsageError("a key on a token has no passphrase", "Leave out --passphrase-file and --plaintext.");
   }
-  if ("file" in target && existsSync(target.file)) {
+  if (target.kind === "file" && existsSync(target.file)) {
     throw new PawlError(`${target.file} already exists`, "Pawl never overwrites a key. Choose another name.");
   }
   return target;
@@ -135,7 +141,7 @@ function targetOf(config: Config, name: string, options: AddOptions): KeyConfig 
 
 /** A token keeps only the curve, so a table that disagrees would later read the key as another kind. */
 function checkAlgorithm(config: Config, target: KeyConfig, algorithm: AlgorithmName): void {
-  if (!("module" in target) || !config.keys.includes(target)) return;
+  if (target.kind !== "token" || !config.keys.includes(target)) return;
   if (target.algorithm ? target.algorithm === algorithm : algorithm !== "secp256k1eth") return;
   throw new UsageError(`[key.${target.name}] is not set up for ${algorithm}`, `Set algorithm = "${algorithm}" in it.`);
 }
@@ -147,8 +153,13 @@ async function save(target: FileKeyConfig, key: PrivateKey, options: PassphraseO
 }
 
 async function announce(config: Config, key: KeyConfig, publicKey: PublicKey, { json }: CommonOptions): Promise<void> {
-  const { name, ...table } =
-    "file" in key ? { ...key, file: relative(config.home, key.file) } : { ...key, algorithm: publicKey.algorithm };
+  const {
+    kind: _,
+    name,
+    ...table
+  } = key.kind === "file"
+    ? { ...key, file: relative(config.home, key.file) }
+    : { ...key, algorithm: publicKey.algorithm };
   const toml = config.keys.includes(key) ? undefined : stringify({ key: { [name]: table } }).trim();
   if (json) return printJson({ name, ...(await describePublicKey(publicKey)), toml });
   print((await publicKeyLines(publicKey)).join("\n"));

@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
-import type { Config, KeyConfig } from "../config/config.js";
+import type { Config, FileKeyConfig, KeyConfig } from "../config/config.js";
 import { configPath, loadConfig, parseConfig } from "../config/load.js";
 import type { TokenConfig } from "../keys/token/access.js";
 import { type CommonOptions, homeOf, pickValidator } from "./command.js";
@@ -23,10 +23,15 @@ export const identityPaths = (config: Config): string[] => [
 /** The keys in pawl.toml, then the files in keys/ that it does not name yet. */
 export function keysOf(config: Config): KeyConfig[] {
   const folder = join(config.home, "keys");
-  const taken = new Set([...identityPaths(config), ...config.keys.flatMap((key) => ("file" in key ? [key.file] : []))]);
+  const taken = new Set([
+    ...identityPaths(config),
+    ...config.keys.flatMap((key) => (key.kind === "file" ? [key.file] : [])),
+  ]);
   const unnamed = (existsSync(folder) ? readdirSync(folder) : [])
     .filter((entry) => entry.endsWith(".json"))
-    .map((entry) => ({ name: entry.slice(0, -".json".length), file: join(folder, entry) }));
+    .map(
+      (entry): FileKeyConfig => ({ kind: "file", name: entry.slice(0, -".json".length), file: join(folder, entry) }),
+    );
   return [...config.keys, ...unnamed.filter(({ file }) => !taken.has(file))];
 }
 

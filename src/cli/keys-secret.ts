@@ -5,8 +5,8 @@ import type { Command } from "commander";
 import { PawlError, UsageError } from "../common/errors.js";
 import { createFile, replaceFile } from "../common/files.js";
 import type { FileKeyConfig } from "../config/config.js";
+import { decryptKey, parseKeystore } from "../keys/file/keystore.js";
 import { encodeKeyFile, readKeyFile, unlock } from "../keys/key-file.js";
-import { decryptKey, parseKeystore } from "../keys/keystore.js";
 import type { PrivateKey } from "../keys/private-key.js";
 import { type CommonOptions, note, print, validatorOption, verb } from "./command.js";
 import { configOf, pickKey } from "./keys-home.js";
@@ -46,7 +46,7 @@ export function definePasswd(command: Command): void {
 
 function pickFileKey(name: string | undefined, options: UnlockOptions): FileKeyConfig {
   const key = pickKey(configOf(options), name, options);
-  if ("file" in key) return key;
+  if (key.kind === "file") return key;
   throw new PawlError(
     `the key "${key.name}" is on a token, and does not leave it`,
     "Use the vendor's tools to back it up or to change the PIN.",

@@ -70,7 +70,7 @@ async function orReport<Result>(task: Promise<Result>): Promise<Result | undefin
 }
 
 async function inspect(key: KeyConfig, home: string): Promise<Summary & { custody: Custody }> {
-  if ("module" in key)
+  if (key.kind === "token")
     return { custody: "pkcs11", ...(await summary(await readPublicKey(key, { home, ask: askSecret }))) };
   const file = await readKeyFile(key.file);
   return { custody: isKeystore(file) ? "encrypted" : "plaintext", ...(await summary(file.publicKey)) };
@@ -90,7 +90,10 @@ async function inspectToken(token: TokenConfig, { home, keys: configured }: Conf
   const isEth = (label: string): boolean =>
     configured.some(
       (key) =>
-        "module" in key && tokenId(key) === tokenId(token) && key.label === label && key.algorithm === "secp256k1eth",
+        key.kind === "token" &&
+        tokenId(key) === tokenId(token) &&
+        key.label === label &&
+        key.algorithm === "secp256k1eth",
     );
   const described = keys.map(async ({ publicKey, ...key }) => {
     const eth = publicKey?.algorithm === "secp256k1" && isEth(key.label);
@@ -108,7 +111,7 @@ async function list(options: CommonOptions & TokenOptions): Promise<void> {
   for (const key of named ? [] : keysOf(config)) {
     const validators = users(config, key).map(({ name }) => name);
     keys.push({ name: key.name, ...(await orReport(inspect(key, config.home))), validators });
-    if ("file" in key) continue;
+    if (key.kind === "file") continue;
     const id = tokenId(key);
     const token = !seen.has(id) && (await orReport(inspectToken(key, config)));
     seen.add(id);

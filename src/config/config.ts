@@ -4,12 +4,14 @@ import { socketOf } from "./address.js";
 import type { ConfigFile } from "./schema.js";
 
 export interface FileKeyConfig {
+  readonly kind: "file";
   readonly name: string;
   readonly file: string;
   readonly passphrase_file?: string;
 }
 
 export interface TokenKeyConfig {
+  readonly kind: "token";
   readonly name: string;
   readonly module: string;
   /** The token's label. At least one of `token` and `serial` is set. */
@@ -92,9 +94,9 @@ export function checkServable({ path, validators, grpc }: Config): void {
 function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault): KeyConfig {
   const { file, passphrase_file, ...token } = table;
   const { module, label } = token;
-  if (file && Object.keys(token).length === 0) return { name, file, passphrase_file };
+  if (file && Object.keys(token).length === 0) return { kind: "file", name, file, passphrase_file };
   if (module && label && (token.token || token.serial) && !file && !passphrase_file) {
-    return { name, ...token, module, label };
+    return { kind: "token", name, ...token, module, label };
   }
   throw fault(
     `key.${name} is neither a key file nor a key on a token`,

@@ -1,14 +1,5 @@
+import type { Algorithm } from "./algorithms/algorithm.js";
 import type { AlgorithmName } from "./key.js";
-
-/** One signature scheme, over the byte forms of priv_validator_key.json. Every one signs deterministically. */
-export interface Algorithm {
-  generate(): Uint8Array;
-  /** Throws if `secret` is not a key. */
-  publicKeyOf(secret: Uint8Array): Uint8Array;
-  sign(secret: Uint8Array, message: Uint8Array): Uint8Array;
-  /** May throw on bytes of the wrong shape. */
-  verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
-}
 
 const LOADERS: Record<AlgorithmName, () => Promise<Algorithm>> = {
   ed25519: async () => (await import("./algorithms/ed25519.js")).ed25519,

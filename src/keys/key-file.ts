@@ -2,8 +2,8 @@
 import { SetupError } from "../common/errors.js";
 import { othersCanRead, parseJson, readText } from "../common/files.js";
 import { fieldsOf } from "./fields.js";
-import { decryptKey, encryptKey, KEYSTORE_FORMAT, type Keystore, parseKeystore } from "./keystore.js";
-import { type BareKeyOptions, encodePlainKey, parseBareKey, parseJsonKey } from "./plain-key.js";
+import { decryptKey, encryptKey, KEYSTORE_FORMAT, type Keystore, parseKeystore } from "./file/keystore.js";
+import { type BareKeyOptions, encodePlainKey, parseBareKey, parseJsonKey } from "./file/plain-key.js";
 import type { PrivateKey } from "./private-key.js";
 import { type AskSecret, findSecret, type SecretSource } from "./secret.js";
 

@@ -10,12 +10,14 @@ export interface PublicKey {
 
 export type Custody = "plaintext" | "encrypted" | "pkcs11";
 
-/** A validator key, wherever it lives. Only the signer calls `sign`. */
+/** A validator key, wherever it lives. Only the signer signs with it, and its calls may overlap. */
 export interface Key {
   readonly publicKey: PublicKey;
   readonly custody: Custody;
   /** Never blocks the event loop for long, and settles by a deadline. A rejection's message goes to the node and the log. */
   sign(message: Uint8Array): Promise<Uint8Array>;
+  /** Only a key on secp256k1 has this. It signs a 32-byte digest as it is, and gives r ‖ s with a low s. */
+  signDigest?(digest: Uint8Array): Promise<Uint8Array>;
   /** Why the key cannot sign now, if it cannot. */
   problem(): string | undefined;
   /** Wipes the key from memory, or lets go of the token. */

@@ -37,6 +37,16 @@ export async function verify(publicKey: PublicKey, message: Uint8Array, signatur
   }
 }
 
+/** Checks what `Key.signDigest` gives. False for a key that is not on secp256k1. */
+export async function verifyDigest(publicKey: PublicKey, digest: Uint8Array, signature: Uint8Array): Promise<boolean> {
+  const { overDigest } = await loadAlgorithm(publicKey.algorithm);
+  try {
+    return overDigest?.verify(publicKey.bytes, digest, signature) ?? false;
+  } catch {
+    return false;
+  }
+}
+
 /** One reply for every node: releases before 1.0 read `pubKey`, and later ones the two fields after it. */
 export async function pubKeyResponse({ algorithm, bytes }: PublicKey): Promise<PubKeyResponse> {
   return {

@@ -4,12 +4,12 @@ import { secp256k1 } from "@noble/curves/secp256k1.js";
 import { bech32 } from "@scure/base";
 import { describe, expect, it } from "vitest";
 import { PubKeyResponse } from "../../src/gen/tendermint/privval/types.js";
+import { memoryKey } from "../../src/keys/file/memory-key.js";
 import { encodeIdentity, loadIdentity } from "../../src/keys/identity.js";
 import { ALGORITHMS } from "../../src/keys/key.js";
 import { encodeKeyFile, readForeignKey } from "../../src/keys/key-file.js";
-import { memoryKey } from "../../src/keys/memory-key.js";
 import { expandedEd25519FromScalar, generatePrivateKey, privateKeyFrom } from "../../src/keys/private-key.js";
-import { addressOf, describePublicKey, pubKeyResponse, verify } from "../../src/keys/public-key.js";
+import { addressOf, describePublicKey, pubKeyResponse, verify, verifyDigest } from "../../src/keys/public-key.js";
 import { hex, open, privateFile, vectorOf, vectors } from "./helpers.js";
 
 const publicKeyOf = (vector) => ({ algorithm: vector.type, bytes: Buffer.from(vector.public_key, "hex") });
@@ -30,6 +30,23 @@ describe.each(vectors)("$type", (vector) => {
     expect(hex(await key.sign(message))).toBe(vector.signature);
     const written = await encodeKeyFile(await readForeignKey(file, { warn: expect.fail }), undefined);
     expect(JSON.parse(written)).toEqual(vector.key_file);
+  });
+
+  it("signs a digest as it is, with a low s, if it is on secp256k1", async () => {
+    const key = await open({ file: privateFile(vector.key_file) });
+    const digest = createHash("sha256").update(message).digest();
+    if (!vector.type.startsWith("secp256k1")) {
+      expect(key.signDigest).toBeUndefined();
+      return expect(await verifyDigest(key.publicKey, digest, signature)).toBe(false);
+    }
+    const signed = await key.signDigest(digest);
+    expect(await verify({ ...key.publicKey, algorithm: "secp256k1" }, message, signed)).toBe(true);
+    expect(await verifyDigest(key.publicKey, digest, signed)).toBe(true);
+    const { r, s } = secp256k1.Signature.fromBytes(signed);
+    const highS = new secp256k1.Signature(r, secp256k1.Point.Fn.neg(s)).toBytes();
+    expect(await verifyDigest(key.publicKey, digest, highS)).toBe(false);
+    expect(await verifyDigest(key.publicKey, Buffer.alloc(32, 1), signed)).toBe(false);
+    await expect(key.signDigest(digest.subarray(1))).rejects.toThrow("32 bytes");
   });
 
   it("verifies CometBFT's signature, and says no to anything else without throwing", async () => {

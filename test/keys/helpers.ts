@@ -21,7 +21,7 @@ export function privateFile(content, path = join(tempDir(), "file")) {
 /** Opens a key until the test ends. */
 export async function open(config, options = {}) {
   const log = { info() {}, warn() {}, error() {} };
-  const key = await openKey({ name: "main", ...config }, { home: tempDir(), log, ...options });
+  const key = await openKey({ kind: "file", name: "main", ...config }, { home: tempDir(), log, ...options });
   onTestFinished(() => key.close());
   return key;
 }

@@ -2,8 +2,8 @@ import { chmodSync } from "node:fs";
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { secp256k1 } from "@noble/curves/secp256k1.js";
 import { describe, expect, it, vi } from "vitest";
+import { memoryKey } from "../../src/keys/file/memory-key.js";
 import { readForeignKey } from "../../src/keys/key-file.js";
-import { memoryKey } from "../../src/keys/memory-key.js";
 import { failure, hex, open, privateFile, SAVED_AS, secretOf, vectorOf } from "./helpers.js";
 
 const [ed, secp, eth, mlDsa] = ["ed25519", "secp256k1", "secp256k1eth", "ml_dsa_65"].map(vectorOf);

@@ -47,6 +47,7 @@ export function emptyToken() {
     home,
     serial,
     config: {
+      kind: "token",
       name: "main",
       module: SOFTHSM_MODULE,
       token: "validators",

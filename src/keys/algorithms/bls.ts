@@ -1,5 +1,5 @@
 import { bls12_381 } from "@noble/curves/bls12-381.js";
-import type { Algorithm } from "../algorithm.js";
+import type { Algorithm } from "./algorithm.js";
 
 /** The tag of CometBFT 1.0.1 and later. It is not Ethereum's, which ends in POP_. */
 const DOMAIN = "BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_NUL_";

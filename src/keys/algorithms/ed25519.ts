@@ -1,5 +1,5 @@
 import sodium from "sodium-native";
-import type { Algorithm } from "../algorithm.js";
+import type { Algorithm } from "./algorithm.js";
 
 /** The secret is the seed, then the public key. libsodium trusts the second half, so `publicKeyOf` checks it. */
 export const ed25519: Algorithm = {

@@ -1,5 +1,5 @@
 import { ml_dsa65 } from "@noble/post-quantum/ml-dsa.js";
-import type { Algorithm } from "../algorithm.js";
+import type { Algorithm } from "./algorithm.js";
 
 /** The secret is the packed key of FIPS 204, not a seed. */
 export const mlDsa: Algorithm = {

@@ -3,17 +3,24 @@ import { secp256k1 as curve } from "@noble/curves/secp256k1.js";
 import { ripemd160 } from "@noble/hashes/legacy.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { keccak_256 } from "@noble/hashes/sha3.js";
-import type { Algorithm } from "../algorithm.js";
+import type { Algorithm } from "./algorithm.js";
+
+const DIGEST = { prehash: false, lowS: true } as const;
 
 export const secp256k1: Algorithm = {
   generate: () => curve.utils.randomSecretKey(),
   publicKeyOf: (secret) => curve.getPublicKey(secret, true),
   sign: (secret, message) => curve.sign(message, secret, { lowS: true }),
   verify: (publicKey, message, signature) => curve.verify(signature, message, publicKey, { lowS: true }),
+  overDigest: {
+    sign: (secret, digest) => curve.sign(digest, secret, DIGEST),
+    verify: (publicKey, digest, signature) =>
+      digest.length === 32 && curve.verify(signature, digest, publicKey, DIGEST),
+  },
 };
 
 // noble's "recovered" format puts v first.
-const RECOVERED = { prehash: false, lowS: true, format: "recovered" } as const;
+const RECOVERED = { ...DIGEST, format: "recovered" } as const;
 
 export const secp256k1eth: Algorithm = {
   ...secp256k1,

@@ -3,7 +3,7 @@
 import { PawlError, SetupError, UsageError } from "../../common/errors.js";
 import type { TokenKeyConfig } from "../../config/config.js";
 import type { AlgorithmName, PublicKey } from "../key.js";
-import type { AccessOptions } from "../open.js";
+import type { AccessOptions } from "../options.js";
 import type { PrivateKey } from "../private-key.js";
 import { TOKEN_ALGORITHMS, type TokenAlgorithm } from "./encodings.js";
 import { type HexKey, TokenFault, type TokenInfo } from "./frames.js";
@@ -11,7 +11,7 @@ import { Pin } from "./pin.js";
 import { TokenProcess } from "./process.js";
 
 /** A token, and perhaps the key whose table names it. */
-export type TokenConfig = Omit<TokenKeyConfig, "name" | "label"> & { readonly name?: string };
+export type TokenConfig = Omit<TokenKeyConfig, "kind" | "name" | "label"> & { readonly name?: string };
 
 export interface Connection {
   readonly child: TokenProcess;

@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { explain } from "../../common/errors.js";
 import type { TokenKeyConfig } from "../../config/config.js";
 import type { Key, PublicKey } from "../key.js";
-import type { OpenOptions } from "../open.js";
+import type { OpenOptions } from "../options.js";
 import { samePublicKey } from "../public-key.js";
 import { connect, explainFault, fromHexKey, pinOf } from "./access.js";
 import { TokenFault } from "./frames.js";

@@ -27,7 +27,7 @@ const OVERLAY = 0x794c7630;
 
 export function checkModes({ home, path, keys, validators, grpc, store }: Config): Finding[] {
   const secrets = [
-    ...keys.flatMap((key) => ("file" in key ? [key.file, key.passphrase_file] : [key.pin_file])),
+    ...keys.flatMap((key) => (key.kind === "file" ? [key.file, key.passphrase_file] : [key.pin_file])),
     ...validators.map(({ identity }) => identity),
     ...[grpc?.key, store?.key, join(home, "tls/ca.key"), join(home, "tls/client.key")],
   ];

@@ -1,15 +1,15 @@
 // The encrypted key file. docs/keystore-format.md is its specification.
 import { randomBytes } from "node:crypto";
 import sodium from "sodium-native";
-import { SetupError } from "../common/errors.js";
-import { toBase64, toInteger, toJson } from "../common/text.js";
-import { inTurn } from "../common/turns.js";
-import { PUBLIC_KEY_BYTES } from "./algorithm.js";
-import { bytesOf, type Fields, fieldsOf } from "./fields.js";
-import { ALGORITHMS, type PublicKey } from "./key.js";
-import { type PrivateKey, privateKeyFrom } from "./private-key.js";
-import { samePublicKey } from "./public-key.js";
-import { strayCharacterHint } from "./secret.js";
+import { SetupError } from "../../common/errors.js";
+import { toBase64, toInteger, toJson } from "../../common/text.js";
+import { inTurn } from "../../common/turns.js";
+import { PUBLIC_KEY_BYTES } from "../algorithm.js";
+import { bytesOf, type Fields, fieldsOf } from "../fields.js";
+import { ALGORITHMS, type PublicKey } from "../key.js";
+import { type PrivateKey, privateKeyFrom } from "../private-key.js";
+import { samePublicKey } from "../public-key.js";
+import { strayCharacterHint } from "../secret.js";
 
 export const KEYSTORE_FORMAT = "pawl-keystore";
 const KDF = "argon2id";

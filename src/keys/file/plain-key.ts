@@ -1,12 +1,12 @@
 // Unencrypted key files, of nodes and of other signers, recognised by content.
-import { SetupError } from "../common/errors.js";
-import { fromBase64, fromHex, toBase64, toJson } from "../common/text.js";
-import { JSON_TYPES } from "./algorithm.js";
-import { secretFromSeed } from "./algorithms/ed25519.js";
-import { bytesOf, type Fields, fieldsOf } from "./fields.js";
-import { ALGORITHMS, type AlgorithmName } from "./key.js";
-import { type PrivateKey, privateKeyFrom } from "./private-key.js";
-import { describePublicKey, pubKeyResponse } from "./public-key.js";
+import { SetupError } from "../../common/errors.js";
+import { fromBase64, fromHex, toBase64, toJson } from "../../common/text.js";
+import { JSON_TYPES } from "../algorithm.js";
+import { secretFromSeed } from "../algorithms/ed25519.js";
+import { bytesOf, type Fields, fieldsOf } from "../fields.js";
+import { ALGORITHMS, type AlgorithmName } from "../key.js";
+import { type PrivateKey, privateKeyFrom } from "../private-key.js";
+import { describePublicKey, pubKeyResponse } from "../public-key.js";
 
 const EXPANDED_TYPE = "pawl/PrivKeyEd25519Expanded";
 

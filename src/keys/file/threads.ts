@@ -1,14 +1,15 @@
 // A few threads that sign for all the slow keys. A key goes with each job, so any thread can take any job.
 import { Worker } from "node:worker_threads";
-import { inTurn } from "../common/turns.js";
-import { loadAlgorithm } from "./algorithm.js";
-import type { AlgorithmName, Key } from "./key.js";
-import type { PrivateKey } from "./private-key.js";
+import { inTurn } from "../../common/turns.js";
+import { loadAlgorithm } from "../algorithm.js";
+import type { AlgorithmName, Key } from "../key.js";
+import type { PrivateKey } from "../private-key.js";
 
 export interface Job {
   readonly algorithm: AlgorithmName;
   readonly secret: Uint8Array<ArrayBuffer>;
   readonly message: Uint8Array<ArrayBuffer>;
+  readonly isDigest: boolean;
 }
 
 interface Waiting extends Job {
@@ -20,7 +21,7 @@ interface Waiting extends Job {
 const MAX_THREADS = 8;
 const DEADLINE_MS = 10_000;
 // By way of dist/, so that the path also holds where tests run this file from src/.
-const SCRIPT = new URL("../../dist/keys/thread-main.js", import.meta.url);
+const SCRIPT = new URL("../../../dist/keys/file/thread-main.js", import.meta.url);
 
 const queue: Waiting[] = [];
 const threads: Thread[] = [];
@@ -37,10 +38,10 @@ class Thread {
     this.job = job;
     // The timer also keeps the process alive while there is work.
     this.deadline = setTimeout(() => this.finish(undefined), DEADLINE_MS);
-    const { algorithm, secret, message } = job;
+    const { algorithm, secret, message, isDigest } = job;
     this.worker ??= this.start();
     // Handed over rather than cloned, so that the thread can wipe the only copy.
-    this.worker.postMessage({ algorithm, secret, message }, [secret.buffer, message.buffer]);
+    this.worker.postMessage({ algorithm, secret, message, isDigest }, [secret.buffer, message.buffer]);
   }
 
   private start(): Worker {
@@ -67,10 +68,22 @@ class Thread {
   }
 }
 
-const submit = (algorithm: AlgorithmName, secret: Uint8Array, message: Uint8Array): Promise<Uint8Array> =>
+const submit = (
+  algorithm: AlgorithmName,
+  secret: Uint8Array,
+  message: Uint8Array,
+  isDigest = false,
+): Promise<Uint8Array> =>
   new Promise((resolve, reject) => {
     // Copied now, since the key may be closed and wiped while the job waits.
-    const job = { algorithm, secret: new Uint8Array(secret), message: new Uint8Array(message), resolve, reject };
+    const job = {
+      algorithm,
+      secret: new Uint8Array(secret),
+      message: new Uint8Array(message),
+      isDigest,
+      resolve,
+      reject,
+    };
     const idle = threads.find((thread) => !thread.job);
     if (idle) idle.run(job);
     else queue.push(job);
@@ -87,7 +100,16 @@ const prepare = inTurn(async (algorithm: AlgorithmName): Promise<void> => {
   }
 });
 
-export async function threadSigner({ algorithm, secret }: PrivateKey): Promise<Key["sign"]> {
+export async function threadSigner({ algorithm, secret }: PrivateKey): Promise<Pick<Key, "sign" | "signDigest">> {
   await prepare(algorithm);
-  return (message) => submit(algorithm, secret, message);
+  const { overDigest } = await loadAlgorithm(algorithm);
+  return {
+    sign: (message) => submit(algorithm, secret, message),
+    signDigest:
+      overDigest &&
+      (async (digest) => {
+        if (digest.length !== 32) throw new Error(`a digest has 32 bytes, not ${digest.length}`);
+        return submit(algorithm, secret, digest, true);
+      }),
+  };
 }

@@ -1,0 +1,38 @@
+// A key that this process holds.
+import { ed25519 } from "../algorithms/ed25519.js";
+import { signExpanded } from "../algorithms/ed25519-expanded.js";
+import type { Custody, Key } from "../key.js";
+import { wipe } from "../memory.js";
+import type { PrivateKey } from "../private-key.js";
+
+type Sign = (message: Uint8Array) => Uint8Array | Promise<Uint8Array>;
+
+export async function memoryKey(key: PrivateKey, custody: Custody): Promise<Key> {
+  const { sign, signDigest } = await signerOf(key);
+  let problem: string | undefined;
+  const whileOpen =
+    (action: Sign): Key["sign"] =>
+    async (bytes) => {
+      if (problem) throw new Error(problem);
+      return action(bytes);
+    };
+  return {
+    publicKey: key.publicKey,
+    custody,
+    sign: whileOpen(sign),
+    signDigest: signDigest && whileOpen(signDigest),
+    problem: () => problem,
+    async close() {
+      problem = "the key is closed";
+      wipe(key.secret);
+    },
+  };
+}
+
+/** Ed25519 takes less time than a hop to another thread. The rest take milliseconds, which no other vote should wait. */
+async function signerOf(key: PrivateKey): Promise<{ sign: Sign; signDigest?: Sign }> {
+  const { algorithm, expanded, secret, publicKey } = key;
+  if (expanded) return { sign: (message) => signExpanded(secret, publicKey.bytes, message) };
+  if (algorithm === "ed25519") return { sign: (message) => ed25519.sign(secret, message) };
+  return (await import("./threads.js")).threadSigner(key);
+}
