@@ -3,6 +3,7 @@ import type { KeyConfig } from "../config/config.js";
 import { openFileKey, readFilePublicKey } from "./file/file-key.js";
 import type { Key, PublicKey } from "./key.js";
 import type { AccessOptions, OpenOptions } from "./options.js";
+import type { KeyRecord, OutsideKeyConfig } from "./outside/record.js";
 import type { AskSecret } from "./secret.js";
 
 export type { AccessOptions, AskSecret, OpenOptions };
@@ -12,8 +13,20 @@ export async function openKey(config: KeyConfig, options: OpenOptions): Promise<
   return openFileKey(config, options);
 }
 
-/** Needs no passphrase, and no PIN if the token shows its public keys to anyone. */
+/** Writes nothing. It needs no passphrase, and no token or service once the key is on record in the home. */
 export async function readPublicKey(config: KeyConfig, options: AccessOptions): Promise<PublicKey> {
-  if (config.kind === "token") return (await import("./token/access.js")).readTokenPublicKey(config, options);
-  return readFilePublicKey(config);
+  if (config.kind === "file") return readFilePublicKey(config);
+  return (await recordOf(config, options.home)).read() ?? askHolder(config, options);
+}
+
+/** For a verb that gives a key its sign state, which counts as the key's first use. */
+export async function keepOnRecord(config: KeyConfig, publicKey: PublicKey, home: string): Promise<void> {
+  if (config.kind !== "file") (await recordOf(config, home)).write(publicKey);
+}
+
+const recordOf = async (config: OutsideKeyConfig, home: string): Promise<KeyRecord> =>
+  new (await import("./outside/record.js")).KeyRecord(home, config);
+
+async function askHolder(config: OutsideKeyConfig, options: AccessOptions): Promise<PublicKey> {
+  return (await import("./token/access.js")).readTokenPublicKey(config, options);
 }
