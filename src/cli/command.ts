@@ -1,6 +1,6 @@
 // What every verb shares: its common options, and how it prints.
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
 import { escapeControls, toJson } from "../common/text.js";
@@ -28,7 +28,17 @@ export function verb(command: Command, description: string, ...examples: string[
 
 export function homeOf({ home }: CommonOptions): string {
   if (home === "") throw new UsageError("--home is empty", "Name a folder, or leave the option out.");
-  return resolve(home ?? (process.env.PAWL_HOME || join(homedir(), ".pawl")));
+  return resolve(home ?? (process.env.PAWL_HOME || defaultHome()));
+}
+
+/** A container's user may have neither $HOME nor an entry in /etc/passwd. */
+function defaultHome(): string {
+  try {
+    if (isAbsolute(homedir())) return join(homedir(), ".pawl");
+  } catch {
+    // Reported below.
+  }
+  throw new UsageError("this user has no home folder to look for .pawl in", "Give --home DIR, or set PAWL_HOME.");
 }
 
 /** The validator named by --validator, or all of them. */

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import Database from "better-sqlite3";
 import { codeOf, messageOf, PawlError, SetupError } from "../common/errors.js";
 import { adoptOwner } from "../common/files.js";
+import { nativeModuleFault } from "../common/native.js";
 import { printable } from "../common/text.js";
 
 /**
@@ -20,7 +21,10 @@ export function lockHome(home: string): () => void {
   } catch (error) {
     lock?.close();
     if (codeOf(error) !== "SQLITE_BUSY") {
-      throw new SetupError(`cannot lock ${lockFile}: ${messageOf(error)}`, "The signer's user must own the home.");
+      throw (
+        nativeModuleFault(error) ??
+        new SetupError(`cannot lock ${lockFile}: ${messageOf(error)}`, "The signer's user must own the home.")
+      );
     }
     const pid = attempt(() => printable(readFileSync(pidFile, "utf8").trim())) || "unknown";
     throw new PawlError(`another signer (process ${pid}) is running on ${home}`, "Stop it first.");
