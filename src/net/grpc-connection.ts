@@ -11,6 +11,7 @@ import {
 } from "@grpc/grpc-js";
 import { parseHostPort } from "../config/address.js";
 import type { TlsMaterial } from "../tls/files.js";
+import { targetByName } from "./grpc-names.js";
 
 /** grpc-js puts no limit on connecting, so a server that fell silent half-way would be lost for good. */
 const REDIAL_AFTER_MS = 5_000;
@@ -29,6 +30,8 @@ export class Connection {
   constructor(
     readonly address: string,
     private readonly tls: TlsMaterial | undefined,
+    /** The library leaves names to grpc-js, so that it starts no process in its user's program. */
+    private readonly namesBy: "pawl" | "grpc" = "pawl",
   ) {
     this.#client = this.#dial();
   }
@@ -88,7 +91,8 @@ export class Connection {
       ? credentials.createSsl(Buffer.from(tls.ca), Buffer.from(tls.key), Buffer.from(tls.cert), verify)
       : credentials.createInsecure();
     trackSockets(security, this.#sockets);
-    return new Client(address, security, {
+    const isName = host !== "" && isIP(host) === 0;
+    return new Client(isName && this.namesBy === "pawl" ? targetByName(address) : address, security, {
       ...(byAddress && { "grpc.ssl_target_name_override": "pawl.invalid" }),
       "grpc.initial_reconnect_backoff_ms": 50,
       "grpc.max_reconnect_backoff_ms": 400,

@@ -7,6 +7,7 @@ import { printable } from "../../common/text.js";
 import type { EtcdConfig } from "../../config/config.js";
 import { KVService, type TxnRequest, type TxnResponse } from "../../gen/etcd/rpc.js";
 import { Connection } from "../../net/grpc-connection.js";
+import { awaitName } from "../../net/names.js";
 import { readTlsMaterial, type TlsMaterial } from "../../tls/files.js";
 
 /** Longer than an election at etcd's defaults (1 to 2 s), shorter than the patience of a bridge (4 s) or a node (5 s). */
@@ -23,6 +24,13 @@ export function connectTo(url: string, tls: TlsMaterial | undefined): Connection
   const { protocol, hostname, port } = new URL(url);
   const secure = protocol === "https:";
   return new Connection(`${hostname}:${port || (secure ? 443 : 80)}`, secure ? tls : undefined);
+}
+
+/** Waits until a member has an address, or none can have. A slow look-up must not use up the first call's deadline. */
+export async function awaitAnyName(urls: readonly string[]): Promise<void> {
+  const resolved = async (url: string): Promise<unknown> =>
+    (await awaitName(new URL(url).hostname)) || Promise.reject();
+  await Promise.any(urls.map(resolved)).catch(() => {});
 }
 
 export const detailsOf = (error: unknown): string =>

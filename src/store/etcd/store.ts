@@ -8,7 +8,7 @@ import { type Compare, Compare_Target, type KeyValue, type Operation, type TxnRe
 import { sha256 } from "../../ledger/entry.js";
 import { damagedState, missingState, StateError } from "../errors.js";
 import type { Row, Store } from "../store.js";
-import { Members } from "./members.js";
+import { awaitAnyName, Members } from "./members.js";
 
 const LAYOUT_VERSION = 1;
 /** Sorts after every row's key, which is hex. */
@@ -50,6 +50,7 @@ export class EtcdStore implements Store {
     const look = { compare: [], success: [range(key)], failure: [] };
     const members = new Members(config, look);
     try {
+      await awaitAnyName(config.etcd);
       if (create) {
         const format = JSON.stringify({ version: LAYOUT_VERSION, store: randomUUID() });
         await members.txn({ compare: [holds(key, undefined)], success: [put(key, format)], failure: [] });

@@ -46,7 +46,7 @@ export class PawlClient {
 
   constructor({ address, ca, cert, key, timeoutMs = 5_000 }: ClientOptions) {
     if (!ca?.length || !cert?.length || !key?.length) throw new TypeError("PawlClient needs ca, cert and key");
-    this.#connection = new Connection(address, { ca: `${ca}`, cert: `${cert}`, key: `${key}` });
+    this.#connection = new Connection(address, { ca: `${ca}`, cert: `${cert}`, key: `${key}` }, "grpc");
     this.#timeoutMs = timeoutMs;
   }
 

@@ -4,6 +4,7 @@ import { connect, type Socket } from "node:net";
 import { encode } from "../../common/encode.js";
 import type { NodeAddress } from "../../config/address.js";
 import { Message } from "../../gen/tendermint/privval/types.js";
+import { lookup } from "../../net/names.js";
 import {
   decodeRequest,
   isRefusal,
@@ -45,7 +46,7 @@ export class Session implements Wire {
     const onread = { buffer: READ_BUFFER, callback: (length: number): boolean => this.#arrived(length) };
     // Keep-alive finds out within a second that the node's machine has rebooted.
     const tcp = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 1_000 };
-    const address = node.scheme === "unix" ? { path: node.path } : { host: node.host, port: node.port, ...tcp };
+    const address = node.scheme === "unix" ? { path: node.path } : { host: node.host, port: node.port, lookup, ...tcp };
     this.#socket = connect({ ...address, onread })
       .on("error", (error) => this.#end(error))
       .on("close", () => this.#end(new Error("the node closed the connection")));
