@@ -1,17 +1,22 @@
 import { join } from "node:path";
 import type { Config } from "../config/config.js";
-import { createDatabase } from "./sqlite/file.js";
+import { type Access, createDatabase } from "./sqlite/file.js";
 import { SqliteStore } from "./sqlite/store.js";
 import type { Store } from "./store.js";
 
 export const databasePath = (home: string): string => join(home, "state.db");
 
-/** The store that the config names. Only the commands that make state pass `create`. */
+export interface OpenOptions extends Access {
+  /** Only for the commands that make state. */
+  readonly create?: boolean;
+}
+
+/** The store that the config names. */
 export async function openStore(
   { home, store }: Pick<Config, "home" | "store">,
-  { create = false, serving = false } = {},
+  { create = false, ...access }: OpenOptions = {},
 ): Promise<Store> {
   if (store) return (await import("./etcd/store.js")).EtcdStore.open(store, { create });
   if (create) createDatabase(databasePath(home));
-  return new SqliteStore(databasePath(home), { serving });
+  return new SqliteStore(databasePath(home), access);
 }

@@ -36,7 +36,7 @@ describe(`kill -9 under conflicting load (PAWL_SEED=${SEED})`, () => {
   });
 
   it("shows a store that keeps its writes in memory", async () => {
-    const main = mutant(["store/sqlite/store.js", "this.#db = db;", '$& db.exec("BEGIN");']);
+    const main = mutant(["store/sqlite/store.js", "const db = openDatabase(path, access);", '$& db.exec("BEGIN");']);
     await expect(crashTest(10, main)).rejects.toThrow(/rolled back|forgotten/);
   });
 });

@@ -1,6 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { lockHome } from "../../src/home/lock.js";
 import { verifyTrail } from "../../src/ledger/audit.js";
 import { Ledger } from "../../src/ledger/ledger.js";
 import { createDatabase, MIGRATIONS, openDatabase } from "../../src/store/sqlite/file.js";
@@ -55,12 +56,31 @@ describe("the state database", () => {
     });
   });
 
+  it("is migrated only under the home's lock, and never by a reader", () => {
+    const path = copyOf(MIGRATIONS.length);
+    const migrations = [...MIGRATIONS, "CREATE TABLE later (note TEXT)"];
+    const lock = () => lockHome(dirname(path));
+    const versionAfter = (access) => {
+      const db = openDatabase(path, { migrations, ...access });
+      const version = db.pragma("user_version", { simple: true });
+      db.close();
+      return version;
+    };
+    const unlock = lock();
+    expect(() => versionAfter({ lock })).toThrow("another signer");
+    unlock();
+    expect(() => versionAfter({})).toThrow("an earlier release's schema");
+    expect(versionAfter({ readOnly: true, lock })).toBe(MIGRATIONS.length);
+    expect(versionAfter({ lock })).toBe(migrations.length);
+    lock()();
+  });
+
   it("migrates all the way or not at all, and is then too new for the release before", () => {
     const path = copyOf(1);
     const later = [...MIGRATIONS, "ALTER TABLE state ADD COLUMN note TEXT DEFAULT 'kept'"];
-    expect(() => openDatabase(path, { migrations: [...later, "NONSENSE"] })).toThrow(/syntax error/);
+    expect(() => openDatabase(path, { serving: true, migrations: [...later, "NONSENSE"] })).toThrow(/syntax error/);
     openDatabase(path).close();
-    const db = openDatabase(path, { migrations: later });
+    const db = openDatabase(path, { serving: true, migrations: later });
     expect(db.prepare("SELECT note FROM state").pluck().all()).toEqual(["kept", "kept"]);
     db.close();
     expect(() => openDatabase(path)).toThrow(`schema version ${later.length}`);

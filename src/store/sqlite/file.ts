@@ -1,16 +1,20 @@
 // Creating, checking, migrating and configuring the state database.
-import { existsSync, linkSync, rmSync, statSync } from "node:fs";
+import { existsSync, linkSync, realpathSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "better-sqlite3";
 import { codeOf, messageOf, PawlError, SetupError } from "../../common/errors.js";
 import { adoptOwner, syncPath } from "../../common/files.js";
+import { nativeModuleFault } from "../../common/native.js";
 import { damagedState, missingState } from "../errors.js";
+import { refuseLoneMount } from "./placement.js";
 
 /** "Pawl" in ASCII. */
 const APPLICATION_ID = 0x5061776c;
 const SYNCHRONOUS_FULL = 2;
-/** A wait for the lock blocks every validator, and Pawl's own commands hold it for one commit. */
-const BUSY_TIMEOUT_MS = 500;
+/** While opening, which may wait for another process to recover the log or to close it. */
+const OPENING_TIMEOUT_MS = 5_000;
+/** SQLite's own wait for a lock stops the whole process, so the store waits for the write lock in its own way. */
+const BUSY_TIMEOUT_MS = 20;
 /** Checking every page of a larger file would delay the start; "pawl doctor" does it. */
 const FULL_CHECK_BYTES = 32 << 20;
 /** What the log comes to between two checkpoints. */
@@ -48,31 +52,84 @@ export function createDatabase(path: string): void {
     syncPath(draft);
     linkSync(draft, path);
   } catch (error) {
-    throw new PawlError(`cannot create ${path}: ${messageOf(error)}`, "Check the folder's owner and free space.");
+    throw (
+      nativeModuleFault(error) ??
+      new PawlError(`cannot create ${path}: ${messageOf(error)}`, "Check the folder's owner and free space.")
+    );
   } finally {
     rmSync(draft, { force: true });
   }
   syncPath(dirname(path));
 }
 
-/** `serving` is for the daemon, whose commits are waited for. */
-export function openDatabase(path: string, { serving = false, migrations = MIGRATIONS } = {}): Database.Database {
+export interface Access {
+  /** For a verb that only shows something. It takes no write lock and changes nothing. */
+  readonly readOnly?: boolean;
+  /** For the daemon, which holds the home's lock, and whose commits are waited for. */
+  readonly serving?: boolean;
+  /** Takes the home's lock, and gives its release. Without it, only the daemon may change the schema. */
+  readonly lock?: () => () => void;
+  readonly migrations?: readonly string[];
+}
+
+/** What can be told without opening the database. */
+export function checkFile(path: string): void {
   if (!existsSync(path)) throw missingState(`the state database ${path} is missing`);
+  refuseLoneMount(path);
   // SQLite would take an empty file for a new database, and delete the log beside it.
   if (sizeOf(path) === 0) throw damagedState(`the state database ${path} is empty`);
+}
+
+export const besideDatabase = (path: string, suffix: "-wal" | "-shm"): string => realpathSync(path) + suffix;
+
+/** However it is opened, what a crash left unsynced in the log is durable before anything is read from it. */
+export function openDatabase(path: string, access: Access = {}): Database.Database {
+  const { readOnly = false, serving = false, migrations = MIGRATIONS } = access;
+  checkFile(path);
+  const log = besideDatabase(path, "-wal");
   let db: Database.Database | undefined;
   try {
-    db = new Database(path, { fileMustExist: true, timeout: BUSY_TIMEOUT_MS });
+    // The last ordinary connection to close empties the log and removes it. A read-only one leaves it as it is.
+    // So a reader is read-only if there is a log, and otherwise ordinary, lest it leave an empty log behind.
+    const readonly = readOnly && existsSync(log);
+    db = new Database(path, { fileMustExist: true, readonly, timeout: OPENING_TIMEOUT_MS });
     inspect(db, migrations.length);
-    configure(db);
-    migrate(db, migrations);
-    if (serving) growLog(db);
-    settle(db);
+    if (readOnly) db.pragma("query_only = ON");
+    else {
+      configure(db);
+      if (versionOf(db) < migrations.length) migrateUnderLock(db, migrations, access);
+    }
+    if (serving) {
+      growLog(db);
+      settle(db);
+    } else syncLog(db, log, readOnly);
+    db.pragma(`busy_timeout = ${BUSY_TIMEOUT_MS}`);
     return db;
   } catch (error) {
     db?.close();
     throw explainFault(error, path);
   }
+}
+
+/** Does the work of `settle` without the write lock, for which a running signer would have to wait. */
+function syncLog(db: Database.Database, log: string, readOnly: boolean): void {
+  // SQLite keeps no lock on the log, so opening it here drops none.
+  if (sizeOf(log) > 0) syncPath(log);
+  // After a failed sync, Linux reports the next one as done. A writer must not build on that, so it copies the log.
+  if (!readOnly) db.pragma("wal_checkpoint(PASSIVE)");
+}
+
+/** Closes without emptying the log, which only a connection with a true index of the log may do. */
+export function abandon(db: Database.Database): void {
+  if (!db.open) return;
+  const last = new Database(db.name, { readonly: true });
+  try {
+    versionOf(last);
+  } catch {
+    // The attempt to read has taken the lock that keeps `db` from being the last to close.
+  }
+  db.close();
+  last.close();
 }
 
 /**
@@ -111,7 +168,7 @@ export function checkIntegrity(db: Database.Database): void {
 
 export function explainFault(error: unknown, path: string): unknown {
   const code = codeOf(error) ?? "";
-  if (!code.startsWith("SQLITE_")) return error;
+  if (!code.startsWith("SQLITE_")) return nativeModuleFault(error) ?? error;
   const what = `the state database ${path} cannot be used: ${messageOf(error)}`;
   if (/CORRUPT|NOTADB|CONSTRAINT|_ERROR/.test(code)) return damagedState(what);
   if (/CANTOPEN|READONLY|PERM/.test(code)) return new SetupError(what, "The signer's user must own it and its folder.");
@@ -153,8 +210,20 @@ function configure(db: Database.Database): void {
   db.pragma("wal_autocheckpoint = 16000");
 }
 
+/** A running signer of an earlier release would go on writing in the old way. */
+function migrateUnderLock(db: Database.Database, migrations: readonly string[], { serving, lock }: Access): void {
+  if (!serving && !lock) {
+    throw new SetupError(`${db.name} has an earlier release's schema`, 'Run "pawl start" once, which upgrades it.');
+  }
+  const unlock = serving ? undefined : lock?.();
+  try {
+    migrate(db, migrations);
+  } finally {
+    unlock?.();
+  }
+}
+
 function migrate(db: Database.Database, migrations: readonly string[]): void {
-  if (versionOf(db) === migrations.length) return;
   db.transaction(() => {
     for (const migration of migrations.slice(versionOf(db))) db.exec(migration);
     db.pragma(`user_version = ${migrations.length}`);
