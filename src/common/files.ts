@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, resolve } from "node:path";
 import { codeOf, messageOf, PawlError, SetupError } from "./errors.js";
+import { isOwnGroup } from "./groups.js";
 
 const MAX_FILE_BYTES = 4 << 20;
 
@@ -75,12 +76,13 @@ export function decodeText(bytes: Buffer, source: string): string {
   return text.replace(/^\uFEFF+/, "").replace(/\r+\n?/g, "\n");
 }
 
+/** The signer's own group does not count: Kubernetes grants secrets and volumes through it. */
 export function othersCanRead(path: string): boolean {
   // systemd grants a credential to the service's user with an ACL, which shows as group-readable.
   const credentials = process.env.CREDENTIALS_DIRECTORY;
   const isCredential = credentials !== undefined && dirname(resolve(path)) === resolve(credentials);
   const stats = fs.statSync(path);
-  return stats.isFile() && (stats.mode & (isCredential ? 0o007 : 0o077)) !== 0;
+  return stats.isFile() && (stats.mode & (isCredential || isOwnGroup(stats.gid) ? 0o007 : 0o077)) !== 0;
 }
 
 /** Writes a new file durably, whole or not at all. It never overwrites. */

@@ -98,7 +98,7 @@ describe("a bad key file", () => {
 
   it("is refused if others can read it, but can still be imported", async () => {
     const file = privateFile(ed.key_file);
-    chmodSync(file, 0o640);
+    chmodSync(file, 0o604);
     expect(await failure(open({ file }))).toMatchObject({ exitCode: 78, hint: `Run: chmod 600 ${file}` });
     const warn = vi.fn();
     expect(hex((await readForeignKey(file, { warn })).publicKey.bytes)).toBe(ed.public_key);

@@ -1,29 +1,22 @@
 // The home's files, and the disk under them.
 import * as fs from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { othersCanRead } from "../../common/files.js";
+import { isOwnGroup, otherMembers } from "../../common/groups.js";
 import type { Config } from "../../config/config.js";
+import { databasePath } from "../../store/open.js";
+import { folderOf, riskOf } from "../../store/sqlite/placement.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 
 const SYNC_SAMPLES = 21;
 const SLOW_SYNC_MS = 10;
 const LOW_SPACE_BYTES = 1 << 30;
 
-/** Linux's magic numbers. */
-const IN_MEMORY = new Map([
-  [0x01021994, "tmpfs"],
-  [0x858458f6, "ramfs"],
-]);
-const OVER_NETWORK = new Map([
-  [0x6969, "NFS"],
-  [0x517b, "SMB"],
-  [0xff534d42, "CIFS"],
-  [0xfe534d42, "SMB2"],
-  [0x00c36400, "Ceph"],
-  [0x01021997, "9p"],
-  [0x65735546, "FUSE"],
-]);
-const OVERLAY = 0x794c7630;
+/** What a starting signer says of its files and its disk, though it starts all the same. */
+export function warningsAtStart(config: Config): Finding[] {
+  const disk = config.store ? [] : [checkFileSystem(folderOf(databasePath(config.home)))];
+  return [...checkModes(config), ...disk].filter(({ level }) => level !== "ok");
+}
 
 export function checkModes({ home, path, keys, validators, grpc, store }: Config): Finding[] {
   const secrets = [
@@ -36,23 +29,37 @@ export function checkModes({ home, path, keys, validators, grpc, store }: Config
   const readable = present(secrets).filter(othersCanRead);
   // Whoever can write these can change what is signed, or swap the state.
   const trusted = present([home, path, join(home, "state.db"), grpc?.client_ca]);
-  const writable = trusted.filter((file) => (fs.statSync(file).mode & 0o022) !== 0);
+  const writable = trusted.filter((file) => {
+    const { mode, gid } = fs.statSync(file);
+    return (mode & (isOwnGroup(gid) ? 0o002 : 0o022)) !== 0;
+  });
   const findings = [
     ...readable.map((file) => fail("file modes", `other users can read ${file}`, `Run: chmod 600 ${file}`)),
     ...writable.map((file) => fail("file modes", `other users can change ${file}`, `Run: chmod go-w ${file}`)),
+    ...present(secrets).flatMap((file) => checkGroup(file, "read")),
+    ...trusted.flatMap((file) => checkGroup(file, "change")),
   ];
   return findings.length > 0 ? findings : [ok("file modes", "no other user can read the secrets or change the state")];
 }
 
-/** `file` is the state database; it may be a link to another disk. */
+/** The signer's own group may have access, but it should have nobody else in it. */
+function checkGroup(file: string, access: "read" | "change"): Finding[] {
+  const { mode, gid } = fs.statSync(file);
+  const members = mode & (access === "read" ? 0o040 : 0o020) && isOwnGroup(gid) ? otherMembers(gid) : [];
+  if (members.length === 0) return [];
+  const message = `the other members of group ${gid} (${members.join(", ")}) can ${access} ${file}`;
+  return [warn("file modes", message, `Give the signer a group of its own, or run: chmod g-rw ${file}`)];
+}
+
+/** `file` is the state database. */
 export function checkDisk(file: string): Finding[] {
-  const folder = dirname(fs.existsSync(file) ? fs.realpathSync(file) : file);
-  const { type, bavail, bsize } = fs.statfsSync(folder);
+  const folder = folderOf(file);
+  const { bavail, bsize } = fs.statfsSync(folder);
   const free = `${Math.floor((bavail * bsize) / 2 ** 20)} MiB free`;
   const syncMs = measureSync(folder);
   const speed = `a sync takes ${syncMs.toFixed(2)} ms`;
   return [
-    checkFileSystem(folder, type >>> 0),
+    checkFileSystem(folder),
     bavail * bsize < LOW_SPACE_BYTES
       ? warn("disk space", free, "Free some space, or lower audit.keep. A full disk stops signing.")
       : ok("disk space", free),
@@ -62,17 +69,10 @@ export function checkDisk(file: string): Finding[] {
   ];
 }
 
-function checkFileSystem(folder: string, type: number): Finding {
-  const [check, fix] = ["file system", "Stop the signer, and move the home to a local disk."];
-  const [memory, network] = [IN_MEMORY.get(type), OVER_NETWORK.get(type)];
-  if (memory) return fail(check, `${folder} is in memory (${memory}): a reboot loses the sign state`, fix);
-  if (network) return fail(check, `${folder} is on ${network}, where SQLite's locks and syncs cannot be trusted`, fix);
-  if (type === OVERLAY)
-    return warn(
-      check,
-      `${folder} is in a container's own layer, and goes when the container does`,
-      "Put the home on a volume.",
-    );
+function checkFileSystem(folder: string): Finding {
+  const [check, risk] = ["file system", riskOf(folder)];
+  if (risk?.kind === "container") return warn(check, risk.message, "Put the home on a volume.");
+  if (risk) return fail(check, risk.message, "Stop the signer, and move the home to a local disk.");
   return ok(check, process.platform === "linux" ? "not a memory or network file system" : "not checked on this system");
 }
 

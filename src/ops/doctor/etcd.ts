@@ -7,7 +7,8 @@ import { printable } from "../../common/text.js";
 import type { EtcdConfig } from "../../config/config.js";
 import { ClusterService, KVService, MaintenanceService, type StatusResponse } from "../../gen/etcd/rpc.js";
 import type { Connection } from "../../net/grpc-connection.js";
-import { connectTo, DEADLINE_MS, detailsOf, tlsOf } from "../../store/etcd/members.js";
+import { lookup } from "../../net/names.js";
+import { awaitAnyName, connectTo, DEADLINE_MS, detailsOf, tlsOf } from "../../store/etcd/members.js";
 import { formatKey } from "../../store/etcd/store.js";
 import type { TlsMaterial } from "../../tls/files.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";
@@ -18,6 +19,14 @@ const WARN_AT_SHARE_OF_QUOTA = 0.7;
 const HISTORY = { neverCompacted: 5_000n, stalled: 500_000n };
 const COMPACT = "Start every member with --auto-compaction-mode=revision --auto-compaction-retention=1000.";
 const FREE_SPACE = 'Lower audit.keep or raise --quota-backend-bytes. See "Size" in docs/high-availability.md.';
+
+/** The first patch release of each series whose reads are never stale. Later series have the fix from the start. */
+const FIRST_SAFE_PATCH = new Map([
+  [4, 42],
+  [5, 28],
+  [6, 9],
+]);
+const UPGRADE = "Upgrade every member to etcd 3.4.42, 3.5.28, 3.6.9 or later in its series.";
 
 interface Member {
   readonly url: string;
@@ -46,6 +55,7 @@ export function checkEtcd(config: EtcdConfig): Promise<Finding[]> {
         ...findings,
         ok("etcd leader", `${led.length} of ${connections.size} listed members have a leader`),
         ...(await attempt("etcd cluster", retry, () => checkCluster(members, connection, key))),
+        ...checkVersions(members.map(({ status }) => status.version)),
         checkAlarms(members),
         checkSize(members),
         ...(await attempt("etcd compaction", retry, () => checkCompaction(led[0] as Member, key))),
@@ -58,6 +68,7 @@ export function checkEtcd(config: EtcdConfig): Promise<Finding[]> {
 
 async function reach(url: string, connection: Connection, tls: TlsMaterial | undefined): Promise<Member | Finding> {
   try {
+    await awaitAnyName([url]);
     const status = await connection.call(MaintenanceService.status, {}, DEADLINE_MS);
     return { url, connection, status, quota: Number(status.dbSizeQuota) || (await quotaInMetrics(url, tls)) };
   } catch (error) {
@@ -69,7 +80,7 @@ async function reach(url: string, connection: Connection, tls: TlsMaterial | und
 /** Before 3.6, etcd tells its quota nowhere else. */
 function quotaInMetrics(url: string, tls: TlsMaterial | undefined): Promise<number | undefined> {
   const get = url.startsWith("https:") ? getHttps : getHttp;
-  const options = { ...tls, agent: false, signal: AbortSignal.timeout(DEADLINE_MS) };
+  const options = { ...tls, agent: false, lookup, signal: AbortSignal.timeout(DEADLINE_MS) };
   return new Promise<string>((resolve, reject) => {
     get(new URL("/metrics", url), options, (response) => resolve(text(response))).on("error", reject);
   }).then(
@@ -103,6 +114,20 @@ async function checkCluster(members: Member[], connection: Connection, key: stri
   return [
     reached < voters ? warn(check, message, "Keep every member up, and list it in store.etcd.") : ok(check, message),
   ];
+}
+
+export function checkVersions(versions: readonly string[]): Finding[] {
+  return [...new Set(versions)].map((version) => {
+    const [check, name] = ["etcd version", `etcd ${printable(version)}`];
+    const [, major = 0, minor = 0, patch = 0] = /^(\d+)\.(\d+)\.(\d+)/.exec(version)?.map(Number) ?? [];
+    if (major < 3) return warn(check, `it is unknown whether ${name} is safe`, UPGRADE);
+    if (major > 3 || minor > 6 || patch >= (FIRST_SAFE_PATCH.get(minor) ?? Infinity)) {
+      return ok(check, `${name} is not known to lose writes or give stale reads`);
+    }
+    if (minor === 5 && patch <= 2)
+      return warn(check, `${name} can lose writes in a crash, and so double-sign`, UPGRADE);
+    return warn(check, `${name} can answer a read with stale data`, UPGRADE);
+  });
 }
 
 function checkAlarms(members: Member[]): Finding {
