@@ -18,10 +18,12 @@ const tools = {
   "systemd-notify": "apt-get install systemd",
   script: "apt-get install bsdutils",
   python3: "apt-get install python3",
+  unshare: "apt-get install util-linux, and allow user namespaces",
   git: "apt-get install git",
 };
 
 function isUsable(tool: string) {
+  if (tool === "unshare") return spawnSync("unshare", ["-Urm", "true"]).status === 0;
   if (tool !== "go") return spawnSync("/bin/sh", ["-c", 'command -v "$0"', tool]).status === 0;
   // Inside a module, an older Go that can fetch the release that it needs answers as that release.
   const { stdout } = spawnSync("go", ["version"], { cwd: goModule, encoding: "utf8" });
