@@ -28,8 +28,10 @@ function npm(...args) {
 }
 
 const installed = packagesIn("node_modules/.package-lock.json");
+// The build needs the types of the AWS SDK, which is optional only where Pawl runs.
+const needed = (path, optional) => path !== "" && (!optional || path.endsWith("@aws-sdk/client-kms"));
 const stale = Object.entries(packagesIn("package-lock.json")).some(
-  ([path, { version, optional }]) => path !== "" && !optional && installed[path]?.version !== version,
+  ([path, { version, optional }]) => needed(path, optional) && installed[path]?.version !== version,
 );
 if (stale || (read(BUILT_FOR) ?? versions.modules) !== versions.modules) {
   console.error("Installing dependencies. SQLite takes about two minutes where it has to be compiled.");
