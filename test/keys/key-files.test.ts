@@ -73,7 +73,7 @@ describe("a bad key file", () => {
     ["another key's pub_key", { ...secp.key_file, pub_key: eth.key_file.pub_key }, "pub_key and priv_key disagree"],
     ["a changed public half", withSecret(ed, flipped(secretOf(ed), 40)), "halves of priv_key disagree"],
     ["bare halves that disagree", base64(flipped(secretOf(ed), 40)), "neither a seed"],
-    ["a short secret", withSecret(ed, seed), "not a valid ed25519 key"],
+    ["a short secret", withSecret(ed, seed.subarray(1)), "not a valid ed25519 key"],
     ["a scalar out of range", withSecret(secp, Buffer.alloc(32, 0xff)), "not a valid secp256k1 key"],
     ["a damaged ML-DSA key", withSecret(mlDsa, flipped(secretOf(mlDsa), 70)), "not a valid ml_dsa_65 key"],
     ["sr25519", typed("tendermint/PrivKeySr25519"), "unsupported key type tendermint/PrivKeySr25519"],

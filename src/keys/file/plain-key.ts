@@ -7,6 +7,7 @@ import { bytesOf, type Fields, fieldsOf } from "../fields.js";
 import { ALGORITHMS, type AlgorithmName } from "../key.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
 import { describePublicKey, pubKeyResponse } from "../public-key.js";
+import { privateVariant, publicVariant } from "./variants.js";
 
 const EXPANDED_TYPE = "pawl/PrivKeyEd25519Expanded";
 
@@ -38,24 +39,34 @@ export async function parseJsonKey(file: Fields, path: string): Promise<PrivateK
       'Give "pawl migrate" the homes of enough cosigners to reach the threshold.',
     );
   }
-  const { type, value } = fieldsOf(file.priv_key);
+  const { "@type": aminoType, type = aminoType, value } = fieldsOf(file.priv_key);
   if (type === undefined) throw new SetupError(`${path} holds no private key`, KNOWN_FILES);
   const algorithm = PRIVATE_TYPES.get(type);
   if (!algorithm) {
     // Only what looks like a type's name is quoted, in case the key itself has ended up in that field.
-    const named = typeof type === "string" && /^[a-z]{1,20}\/PrivKey\w{1,20}$/.test(type) ? ` ${type}` : "";
+    const named =
+      typeof type === "string" && /^[a-z-]{0,24}\/[a-z.]{0,16}PrivKey\w{1,32}$/.test(type) ? ` ${type}` : "";
     throw new SetupError(`${path} has the unsupported key type${named}`, `Pawl signs with ${ALGORITHMS.join(", ")}.`);
   }
   const secret = bytesOf(value);
+  const stated = { publicKey: bytesOf(fieldsOf(file.pub_key).value), address: file.address };
   const key = secret && (await privateKeyFrom(algorithm, secret, type === EXPANDED_TYPE));
+  const variant = key
+    ? await publicVariant(key.publicKey, stated)
+    : secret && privateVariant(algorithm, secret, stated);
+  if (variant) {
+    throw new SetupError(
+      `${path} holds an unsupported variant of ${algorithm}, with ${variant}`,
+      "The file is sound, but Pawl cannot serve the nodes that use such keys. Keep the present signer.",
+    );
+  }
   if (!key) {
     const halves = algorithm === "ed25519" && secret?.length === 64;
     throw damaged(path, halves ? "the halves of priv_key disagree" : `priv_key is not a valid ${algorithm} key`);
   }
   if (file.pub_key === undefined || file.pub_key === null) return key;
-  const stated = bytesOf(fieldsOf(file.pub_key).value);
   const forms = [key.publicKey.bytes, (await pubKeyResponse(key.publicKey)).pubKeyBytes];
-  if (forms.some((form) => stated?.equals(form))) return key;
+  if (forms.some((form) => stated.publicKey?.equals(form))) return key;
   throw damaged(path, "its pub_key and priv_key disagree");
 }
 
