@@ -6,6 +6,7 @@ import { PawlError, UsageError } from "../common/errors.js";
 import { createFile, replaceFile } from "../common/files.js";
 import type { FileKeyConfig } from "../config/config.js";
 import { decryptKey, parseKeystore } from "../keys/file/keystore.js";
+import { keysSharingPassphrase } from "../keys/file/shared-passphrase.js";
 import { encodeKeyFile, readKeyFile, unlock } from "../keys/key-file.js";
 import type { PrivateKey } from "../keys/private-key.js";
 import { type CommonOptions, note, print, validatorOption, verb } from "./command.js";
@@ -94,5 +95,20 @@ async function passwd(
   await decryptKey(parseKeystore(JSON.parse(text), config.file), passphrase ?? "");
   replaceFile(config.file, text);
   note(`${config.file} is now encrypted with the new passphrase. Older copies of it have not changed.`);
-  if (config.passphrase_file) note(`Before the next start, see that ${config.passphrase_file} holds the new one.`);
+  note(passphraseAdvice(config, await keysSharingPassphrase(config, configOf(options).keys)));
+}
+
+function passphraseAdvice({ name, passphrase_file: file }: FileKeyConfig, others: readonly string[]): string {
+  const credential = 'systemd credential "passphrase"';
+  if (others.length === 0) {
+    return file
+      ? `Before the next start, see that ${file} holds the new one.`
+      : `If Pawl reads this key's passphrase from a systemd credential, put the new one there before the next start.`;
+  }
+  const ownSource = `put the new one in a file of its own, and set passphrase_file under [key.${name}] to that file`;
+  return [
+    `Do not overwrite ${file ?? `the ${credential}, if you use it`}: it also unlocks ${others.join(", ")}.`,
+    `Before the next start, ${ownSource}${file ? "" : `, or load it as the credential "passphrase-${name}"`}.`,
+    'The shared one may be replaced only after "pawl keys passwd" has given every one of these keys the new passphrase.',
+  ].join("\n");
 }
