@@ -13,12 +13,19 @@ import { generatePrivateKey, type PrivateKey } from "../keys/private-key.js";
 import { describePublicKey, publicKeyLines } from "../keys/public-key.js";
 import { generateOnToken, importOntoToken } from "../keys/token/access.js";
 import { type CommonOptions, jsonOption, note, print, printJson, verb } from "./command.js";
-import { configOf, identityPaths, keyPath, type TokenOptions, tokenOf, tokenOptions } from "./keys-home.js";
+import {
+  backupNote,
+  configOf,
+  identityPaths,
+  keyPath,
+  type TokenKeyOptions,
+  tokenKeyOf,
+  tokenKeyOptions,
+} from "./keys-home.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
-interface AddOptions extends CommonOptions, PassphraseOptions, TokenOptions {
+interface AddOptions extends CommonOptions, PassphraseOptions, TokenKeyOptions {
   readonly algorithm?: AlgorithmName;
-  readonly label?: string;
   readonly identity?: string;
   readonly sourcePassphraseFile?: string;
 }
@@ -27,8 +34,7 @@ const NAME_HELP = "the key's name; if pawl.toml has its [key.NAME] table, the ke
 const TOKEN_EXAMPLE = "--module /usr/lib/softhsm/libsofthsm2.so --token validators";
 
 const addOptions = (command: Command, algorithmHelp: string): Command =>
-  tokenOptions(passphraseOptions(command))
-    .option("--label <label>", "the key's label on the token (default: its name)")
+  tokenKeyOptions(passphraseOptions(command), "the key's label on the token (default without --id: its name)")
     .addOption(new Option("--algorithm <name>", algorithmHelp).choices(ALGORITHMS))
     .addOption(jsonOption());
 
@@ -72,10 +78,15 @@ async function generate(name: string, options: AddOptions): Promise<void> {
   checkAlgorithm(config, target, algorithm);
   const publicKey =
     target.kind === "token"
-      ? await generateOnToken(target, algorithm, { home: config.home, ask: askSecret })
+      ? await generateOnToken(target, algorithm, {
+          home: config.home,
+          ask: askSecret,
+          extractable: options.extractable,
+        })
       : await save(target, await generatePrivateKey(algorithm), options);
   await announce(config, target, publicKey, options);
   if (target.kind === "file") note(`Back up ${target.file}: it is the only copy of the key.`);
+  if (target.kind === "token") note(backupNote(options.extractable));
   note('Next, since this key has never signed: "pawl state init".');
 }
 
@@ -91,9 +102,11 @@ async function importKey(file: string, name: string, options: AddOptions): Promi
   checkAlgorithm(config, target, key.algorithm);
   const publicKey =
     target.kind === "token"
-      ? await importOntoToken(target, key, { home: config.home, ask: askSecret })
+      ? await importOntoToken(target, key, { home: config.home, ask: askSecret, extractable: options.extractable })
       : await save(target, key, options);
   await announce(config, target, publicKey, options);
+  if (target.kind === "token" && !options.extractable)
+    note(`The token will never give the key back. Keep an offline copy of ${file}.`);
   note('Next, stop whatever signs with this key now, and bring its last state over: "pawl state import FILE".');
   note(`Then take ${file} off this machine: a key that is live in two places will double-sign.`);
 }
@@ -107,16 +120,13 @@ async function generateIdentity(file: string, { json }: CommonOptions): Promise<
 
 /** Where the key will go. Whatever is wrong with that shows here, before any passphrase is asked for. */
 function targetOf(config: Config, name: string, options: AddOptions): KeyConfig {
-  const token = tokenOf(options);
+  const token = tokenKeyOf(name, options);
   const configured = config.keys.find((key) => key.name === name);
   if (configured && token) {
     throw new UsageError(
       `pawl.toml already has [key.${name}]`,
       "Choose another name, or leave the token's options out.",
     );
-  }
-  if (options.label !== undefined && !(token && options.label)) {
-    throw new UsageError("--label names a key on a token", "Give a label, with --module and --token or --serial.");
   }
   if (!configured && (!/^\w[\w-]{0,63}$/.test(name) || identityPaths(config).includes(keyPath(config, name)))) {
     throw new UsageError(`a key cannot be named "${name}"`, 'Use letters, digits, "_" and "-", and not "identity".');
@@ -128,8 +138,10 @@ function targetOf(config: Config, name: string, options: AddOptions): KeyConfig 
     file: keyPath(config, name),
     passphrase_file: passphraseFile && resolve(passphraseFile),
   };
-  const target: KeyConfig =
-    configured ?? (token ? { kind: "token", ...token, name, label: options.label ?? name } : inFile);
+  const target: KeyConfig = configured ?? token ?? inFile;
+  if (options.extractable && target.kind !== "token") {
+    throw new UsageError("--extractable is for a key on a token", "Leave it out, or name a token with --module.");
+  }
   if (target.kind === "token" && (plaintext || passphraseFile !== undefined)) {
     throw new UsageError("a key on a token has no passphrase", "Leave out --passphrase-file and --plaintext.");
   }

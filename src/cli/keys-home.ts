@@ -1,9 +1,10 @@
 // Which keys a home has, and which one a command means.
 import { existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
-import type { Config, FileKeyConfig, KeyConfig } from "../config/config.js";
+import type { Config, FileKeyConfig, KeyConfig, TokenKeyConfig } from "../config/config.js";
+import { KEY_ID_HINT, parseKeyId } from "../config/key-id.js";
 import { configPath, loadConfig, parseConfig } from "../config/load.js";
 import type { TokenConfig } from "../keys/token/access.js";
 import { type CommonOptions, homeOf, pickValidator } from "./command.js";
@@ -73,3 +74,39 @@ export function tokenOf({ module, token, serial, pinFile }: TokenOptions): Token
   }
   return { module: resolve(module), token, serial, pin_file: pinFile && resolve(pinFile) };
 }
+
+export interface TokenKeyOptions extends TokenOptions {
+  readonly label?: string;
+  readonly id?: string;
+  readonly extractable?: boolean;
+}
+
+export const tokenKeyOptions = (command: Command, labelHelp: string): Command =>
+  tokenOptions(command)
+    .option("--label <label>", labelHelp)
+    .option("--id <hex>", "the key's ID on the token; a YubiHSM's object 1 is 0001", keyIdArgument)
+    .option("--extractable", "let the token export a new key under wrap, which a YubiHSM's backup needs");
+
+function keyIdArgument(text: string): string {
+  const id = parseKeyId(text);
+  if (id === undefined) throw new InvalidArgumentError(`It must be ${KEY_ID_HINT}.`);
+  return id;
+}
+
+/** The key on a token that the options name, if they name a token. Its label is `name`, unless they say. */
+export function tokenKeyOf(name: string, options: TokenKeyOptions): TokenKeyConfig | undefined {
+  const token = tokenOf(options);
+  const { label, id } = options;
+  if (label === "" || (!token && (label ?? id) !== undefined)) {
+    const [flag, what] = label === undefined ? ["--id", "an ID"] : ["--label", "a label"];
+    throw new UsageError(`${flag} names a key on a token`, `Give ${what}, with --module and --token or --serial.`);
+  }
+  return token && { kind: "token", name, ...token, label: label ?? (id ? undefined : name), id };
+}
+
+/** For a key that was just put on a token. */
+export const backupNote = (extractable: boolean | undefined): string =>
+  extractable
+    ? "The key is extractable under wrap. Back it up now with the vendor's tool."
+    : "The key is not extractable, and that cannot be changed. On a YubiHSM, and any token that backs keys up under " +
+      "wrap, it can never be backed up. If you need that, make the key again with --extractable before you use it.";

@@ -81,22 +81,23 @@ const tokenId = ({ module, token, serial }: TokenConfig): string => JSON.stringi
 interface ListedToken {
   readonly label: string;
   readonly serial: string;
-  readonly keys: readonly (Summary & { readonly label: string; readonly extractable: boolean })[];
+  readonly keys: readonly (Summary & { readonly label: string; readonly id: string; readonly extractable: boolean })[];
 }
 
 async function inspectToken(token: TokenConfig, { home, keys: configured }: Config): Promise<ListedToken> {
   const { keys, ...info } = await listToken(token, { home, ask: askSecret });
   // A token knows only the curve. The config says whether a key is secp256k1eth, which has another address.
-  const isEth = (label: string): boolean =>
+  const isEth = ({ label, id }: { label: string; id: string }): boolean =>
     configured.some(
       (key) =>
         key.kind === "token" &&
         tokenId(key) === tokenId(token) &&
-        key.label === label &&
+        (key.label ?? label) === label &&
+        (key.id ?? id) === id &&
         key.algorithm === "secp256k1eth",
     );
   const described = keys.map(async ({ publicKey, ...key }) => {
-    const eth = publicKey?.algorithm === "secp256k1" && isEth(key.label);
+    const eth = publicKey?.algorithm === "secp256k1" && isEth(key);
     return { ...key, ...(await summary(eth ? { ...publicKey, algorithm: "secp256k1eth" } : publicKey)) };
   });
   return { ...info, keys: await Promise.all(described) };
@@ -128,8 +129,14 @@ async function list(options: CommonOptions & TokenOptions): Promise<void> {
 }
 
 function tokenSection({ label, serial, keys }: ListedToken): string {
-  const rows = keys.map((key) => [key.label, key.algorithm ?? "other", key.address, key.extractable ? "yes" : "no"]);
-  return `On the token "${label}" (serial ${serial}):\n${tableOf(["LABEL", "ALGORITHM", "ADDRESS", "EXTRACTABLE"], rows)}`;
+  const rows = keys.map((key) => [
+    key.label,
+    key.algorithm ?? "other",
+    key.address,
+    key.extractable ? "yes" : "no",
+    key.id,
+  ]);
+  return `On the token "${label}" (serial ${serial}):\n${tableOf(["LABEL", "ALGORITHM", "ADDRESS", "EXTRACTABLE", "ID"], rows)}`;
 }
 
 const tableOf = (heads: string[], rows: (string | undefined)[][]): string =>

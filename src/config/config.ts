@@ -17,11 +17,14 @@ export interface TokenKeyConfig {
   /** The token's label. At least one of `token` and `serial` is set. */
   readonly token?: string;
   readonly serial?: string;
-  readonly label: string;
+  /** The key's label, and its CKA_ID in hex. At least one of them is set. */
+  readonly label?: string;
+  readonly id?: string;
   readonly pin_file?: string;
   /** A token cannot tell secp256k1 from secp256k1eth. Absent means that the curve decides. */
   readonly algorithm?: "ed25519" | "secp256k1" | "secp256k1eth";
   readonly timeout_ms?: number;
+  readonly setup_timeout_ms?: number;
 }
 
 export type KeyConfig = FileKeyConfig | TokenKeyConfig;
@@ -93,13 +96,13 @@ export function checkServable({ path, validators, grpc }: Config): void {
 
 function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault): KeyConfig {
   const { file, passphrase_file, ...token } = table;
-  const { module, label } = token;
+  const { module, label, id } = token;
   if (file && Object.keys(token).length === 0) return { kind: "file", name, file, passphrase_file };
-  if (module && label && (token.token || token.serial) && !file && !passphrase_file) {
-    return { kind: "token", name, ...token, module, label };
+  if (module && (label || id) && (token.token || token.serial) && !file && !passphrase_file) {
+    return { kind: "token", name, ...token, module };
   }
   throw fault(
     `key.${name} is neither a key file nor a key on a token`,
-    "Set file (and passphrase_file); or module, token or serial, and label (and pin_file). Do not mix the two.",
+    "Set file (and passphrase_file); or module, token or serial, and label or id (and pin_file). Do not mix the two.",
   );
 }

@@ -5,6 +5,7 @@ import { z } from "zod/v3";
 import { escapeControls, toInteger } from "../common/text.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
+import { KEY_ID_HINT, parseKeyId } from "./key-id.js";
 
 /** A value that `parse` turns into something else, or refuses with `message`. */
 function parsed<In, Out>(input: z.ZodType<In>, parse: (value: In) => Out | undefined, message: string) {
@@ -76,9 +77,11 @@ export function configSchema(home: string) {
           token: text.optional(),
           serial: text.optional(),
           label: text.optional(),
+          id: parsed(z.unknown(), parseKeyId, `must be ${KEY_ID_HINT}`).optional(),
           pin_file: path.optional(),
           algorithm: z.enum(["ed25519", "secp256k1", "secp256k1eth"]).optional(),
           timeout_ms: integer(100n, 60_000n).transform(Number).optional(),
+          setup_timeout_ms: integer(1_000n, 600_000n).transform(Number).optional(),
         }),
       )
       .default({}),

@@ -6,12 +6,24 @@ import type { AlgorithmName, PublicKey } from "../key.js";
 import type { AccessOptions } from "../options.js";
 import type { PrivateKey } from "../private-key.js";
 import { TOKEN_ALGORITHMS, type TokenAlgorithm } from "./encodings.js";
-import { type HexKey, TokenFault, type TokenInfo } from "./frames.js";
-import { Pin } from "./pin.js";
+import { type HexKey, type KeyAddress, type ListedKey, TokenFault, type TokenInfo } from "./frames.js";
+import { type GivenPin, Pin } from "./pin.js";
 import { TokenProcess } from "./process.js";
 
 /** A token, and perhaps the key whose table names it. */
-export type TokenConfig = Omit<TokenKeyConfig, "kind" | "name" | "label"> & { readonly name?: string };
+export type TokenConfig = Omit<TokenKeyConfig, "kind" | "name" | "label" | "id"> & { readonly name?: string };
+
+export interface TokenAccess extends AccessOptions {
+  /** Where the module runs, if not in the home. */
+  readonly folder?: string;
+  /** A PIN that the caller has, and where it came from. */
+  readonly pin?: GivenPin;
+}
+
+export interface NewKeyOptions extends TokenAccess {
+  /** The token may give the key out under wrap, as some need for a backup. */
+  readonly extractable?: boolean;
+}
 
 export interface Connection {
   readonly child: TokenProcess;
@@ -19,10 +31,12 @@ export interface Connection {
   login(): Promise<void>;
 }
 
-const subjectOf = ({ token, serial }: TokenConfig): string => `the token "${token ?? serial}"`;
+export const subjectOf = ({ token, serial }: TokenConfig): string => `the token "${token ?? serial}"`;
 
-export const pinOf = (config: TokenConfig, { home, ask }: AccessOptions): Pin =>
-  new Pin({ kind: "PIN", subject: subjectOf(config), name: config.name, file: config.pin_file, ask }, home);
+export const pinOf = (config: TokenConfig, { home, ask, pin }: TokenAccess): Pin =>
+  new Pin({ kind: "PIN", subject: subjectOf(config), name: config.name, file: config.pin_file, ask }, home, pin);
+
+export const addressOf = ({ label, id, algorithm }: TokenKeyConfig): KeyAddress => ({ label, id, algorithm });
 
 export const fromHexKey = ({ algorithm, hex }: HexKey): PublicKey => ({ algorithm, bytes: Buffer.from(hex, "hex") });
 
@@ -40,16 +54,16 @@ export async function connect(
 ): Promise<Connection> {
   const { module, token, serial } = config;
   const info = await child.call("connect", { module, token, serial }, writable);
-  return { child, info, login: () => pin.offer(info, (text) => child.call("login", text)) };
+  return { child, info, login: () => pin.offer(info, child) };
 }
 
 async function visit<Result>(
   config: TokenConfig,
-  options: AccessOptions & { readonly writable?: boolean },
+  options: TokenAccess & { readonly writable?: boolean },
   task: (connection: Connection) => Promise<Result>,
 ): Promise<Result> {
   const pin = pinOf(config, options);
-  const child = new TokenProcess(config.timeout_ms);
+  const child = new TokenProcess(config, options.folder ?? options.home);
   try {
     return await task(await connect(child, config, pin, options.writable));
   } catch (error) {
@@ -61,7 +75,7 @@ async function visit<Result>(
 }
 
 export function readTokenPublicKey(config: TokenKeyConfig, options: AccessOptions): Promise<PublicKey> {
-  const address = { label: config.label, algorithm: config.algorithm };
+  const address = addressOf(config);
   return visit(config, options, async ({ child, login }) => {
     const visible = await child.call("visibleKey", address);
     if (visible) return fromHexKey(visible);
@@ -70,8 +84,16 @@ export function readTokenPublicKey(config: TokenKeyConfig, options: AccessOption
   });
 }
 
+/** Logs in and makes a test signature, for a command that is about to rely on the key. */
+export function proveTokenKey(config: TokenKeyConfig, options: TokenAccess): Promise<PublicKey> {
+  return visit(config, options, async ({ child, login }) => {
+    await login();
+    return fromHexKey(await child.call("select", addressOf(config)));
+  });
+}
+
 export interface TokenContents extends TokenInfo {
-  readonly keys: readonly { readonly label: string; readonly publicKey?: PublicKey; readonly extractable: boolean }[];
+  readonly keys: readonly (Omit<ListedKey, "publicKey"> & { readonly publicKey?: PublicKey })[];
 }
 
 export function listToken(config: TokenConfig, options: AccessOptions): Promise<TokenContents> {
@@ -94,22 +116,23 @@ function tokenAlgorithm(name: AlgorithmName): TokenAlgorithm {
 export function generateOnToken(
   config: TokenKeyConfig,
   name: AlgorithmName,
-  options: AccessOptions,
+  options: NewKeyOptions,
 ): Promise<PublicKey> {
-  const algorithm = tokenAlgorithm(name);
+  const address = { ...addressOf(config), algorithm: tokenAlgorithm(name) };
   return visit(config, { ...options, writable: true }, async ({ child, login }) => {
     await login();
-    return fromHexKey(await child.call("generate", config.label, algorithm));
+    return fromHexKey(await child.call("generate", address, options.extractable ?? false));
   });
 }
 
-export function importOntoToken(config: TokenKeyConfig, key: PrivateKey, options: AccessOptions): Promise<PublicKey> {
+export function importOntoToken(config: TokenKeyConfig, key: PrivateKey, options: NewKeyOptions): Promise<PublicKey> {
   if (key.expanded)
     throw new UsageError("a token cannot hold an expanded key, which has no seed", "Keep it in a file.");
-  const publicKey = { algorithm: tokenAlgorithm(key.algorithm), hex: Buffer.from(key.publicKey.bytes).toString("hex") };
+  const address = { ...addressOf(config), algorithm: tokenAlgorithm(key.algorithm) };
+  const publicKey = Buffer.from(key.publicKey.bytes).toString("hex");
   return visit(config, { ...options, writable: true }, async ({ child, login }) => {
     await login();
     const secret = Buffer.from(key.secret.buffer, key.secret.byteOffset, 32).toString("hex");
-    return fromHexKey(await child.call("import", config.label, publicKey, secret));
+    return fromHexKey(await child.call("import", address, options.extractable ?? false, publicKey, secret));
   });
 }

@@ -1,31 +1,10 @@
-// The only file that loads pkcs11js, and the vendor's module. It runs in the token's process.
-import { createRequire } from "node:module";
+// One session with one token, in PKCS#11's own terms. It runs in the token's process.
 import { messageOf } from "../../common/errors.js";
-import { type TokenAddress, TokenFault, type TokenInfo } from "./frames.js";
+import { type Binding, codeNameOf, type Handle, type Template } from "./binding.js";
+import { type LoginState, type TokenAddress, TokenFault, type TokenInfo } from "./frames.js";
 
-export type Handle = Buffer;
+/** One that is undefined is left out. */
 export type Attributes = Partial<Record<keyof typeof CKA, number | boolean | string | Uint8Array>>;
-type Template = { type: number; value?: unknown }[];
-
-/** The calls that Pawl makes, declared here so that it also builds where the optional pkcs11js is missing. */
-interface Binding {
-  load(path: string): void;
-  C_Initialize(options: { flags: number }): void;
-  C_Finalize(): void;
-  C_GetSlotList(tokenPresent: boolean): Handle[];
-  C_GetTokenInfo(slot: Handle): { label: string; serialNumber: string };
-  C_OpenSession(slot: Handle, flags: number): Handle;
-  C_Login(session: Handle, userType: number, pin: string): void;
-  C_FindObjectsInit(session: Handle, template: Template): void;
-  C_FindObjects(session: Handle, count: number): Handle[];
-  C_FindObjectsFinal(session: Handle): void;
-  C_GetAttributeValue(session: Handle, object: Handle, template: Template): { value?: Buffer }[];
-  C_CreateObject(session: Handle, template: Template): Handle;
-  C_DestroyObject(session: Handle, object: Handle): void;
-  C_GenerateKeyPair(session: Handle, mechanism: { mechanism: number }, open: Template, secret: Template): unknown;
-  C_SignInit(session: Handle, mechanism: { mechanism: number }, key: Handle): void;
-  C_Sign(session: Handle, input: Uint8Array, output: Buffer): Buffer;
-}
 
 const CKA = {
   class: 0x000,
@@ -47,17 +26,31 @@ const CKA = {
 };
 export const CKO_PUBLIC_KEY = 2;
 export const CKO_PRIVATE_KEY = 3;
-const CKF_OS_LOCKING_OK = 2;
 const CKF_RW_SESSION = 2;
 const CKF_SERIAL_SESSION = 4;
+const CKF_PROTECTED_AUTHENTICATION_PATH = 0x100;
+const CKF_USER_PIN_COUNT_LOW = 0x10000;
+const CKF_USER_PIN_FINAL_TRY = 0x20000;
+const CKF_USER_PIN_LOCKED = 0x40000;
+const WRONG_PIN_FLAGS = CKF_USER_PIN_COUNT_LOW | CKF_USER_PIN_FINAL_TRY | CKF_USER_PIN_LOCKED;
 const CKU_USER = 1;
 
-const template = (attributes: Attributes): Template =>
-  Object.entries(attributes).map(([name, value]) => ({ type: CKA[name as keyof typeof CKA], value }));
+const YUBIHSM_PIN = "A YubiHSM's PIN is the authentication key's ID in four hex digits, then its password";
+/** The codes, beside CKR_PIN_*, with which vendors refuse a PIN. */
+const REFUSALS = new Map([
+  ["CKR_ARGUMENTS_BAD", `Correct the PIN, whose length is wrong. ${YUBIHSM_PIN} of 8 to 64 characters.`],
+  ["CKR_OBJECT_HANDLE_INVALID", `Correct the PIN, which names no login key. ${YUBIHSM_PIN}.`],
+  ["CKR_USER_TYPE_INVALID", "Correct the PIN. On a NetHSM it is the password of the operator in p11nethsm.conf."],
+]);
 
-/** One session with one token. A failed call throws an error whose message is the CKR_ name. */
+const template = (attributes: Attributes): Template =>
+  Object.entries(attributes)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => ({ type: CKA[name as keyof typeof CKA], value }));
+
 export class Cryptoki {
   readonly info: TokenInfo;
+  private readonly slot: Handle;
   private readonly session: Handle;
   private readonly output = Buffer.alloc(256);
 
@@ -68,28 +61,60 @@ export class Cryptoki {
   ) {
     const { slot, ...info } = findToken(api, address);
     this.info = info;
+    this.slot = slot;
     this.session = api.C_OpenSession(slot, CKF_SERIAL_SESSION | (writable ? CKF_RW_SESSION : 0));
   }
 
+  close(): void {
+    this.api.C_CloseSession(this.session);
+  }
+
+  mechanisms(): number[] {
+    try {
+      return this.api.C_GetMechanismList(this.slot);
+    } catch (error) {
+      if (codeNameOf(error) === "CKR_FUNCTION_NOT_SUPPORTED") return [];
+      throw error;
+    }
+  }
+
+  loginState(): LoginState {
+    const flags = this.flags();
+    return {
+      pinPad: (flags & CKF_PROTECTED_AUTHENTICATION_PATH) !== 0,
+      finalTry: (flags & CKF_USER_PIN_FINAL_TRY) !== 0,
+      locked: (flags & CKF_USER_PIN_LOCKED) !== 0,
+    };
+  }
+
+  /** An empty PIN asks for the PIN pad. PKCS#11 has a null pointer for that, which pkcs11js cannot pass. */
   login(pin: string): void {
+    const before = this.flags();
     try {
       this.api.C_Login(this.session, CKU_USER, pin);
     } catch (error) {
-      const code = messageOf(error);
-      if (code.startsWith("CKR_PIN_")) throw new TokenFault("pin", code);
-      if (code !== "CKR_USER_ALREADY_LOGGED_IN") throw error;
+      const code = codeNameOf(error);
+      if (code === "CKR_USER_ALREADY_LOGGED_IN") return;
+      if (code.startsWith("CKR_PIN_") || REFUSALS.has(code) || this.countedWrongPin(before)) {
+        throw new TokenFault("pin", messageOf(error), REFUSALS.get(code));
+      }
+      const hint = code === "CKR_SESSION_COUNT" ? "All its sessions are taken. Close its other clients." : undefined;
+      throw new TokenFault("device", `the login failed: ${messageOf(error)}`, hint);
     }
   }
 
   find(attributes: Attributes): Handle[] {
     this.api.C_FindObjectsInit(this.session, template(attributes));
     const found: Handle[] = [];
-    let batch: Handle[];
-    do {
-      batch = this.api.C_FindObjects(this.session, 64);
-      found.push(...batch);
-    } while (batch.length > 0);
-    this.api.C_FindObjectsFinal(this.session);
+    try {
+      let batch: Handle[];
+      do {
+        batch = this.api.C_FindObjects(this.session, 64);
+        found.push(...batch);
+      } while (batch.length > 0);
+    } finally {
+      this.api.C_FindObjectsFinal(this.session);
+    }
     return found;
   }
 
@@ -98,17 +123,21 @@ export class Cryptoki {
     try {
       return this.api.C_GetAttributeValue(this.session, object, [{ type: CKA[name] }])[0]?.value ?? Buffer.alloc(0);
     } catch (error) {
-      if (messageOf(error).startsWith("CKR_ATTRIBUTE_")) return Buffer.alloc(0);
+      if (codeNameOf(error).startsWith("CKR_ATTRIBUTE_")) return Buffer.alloc(0);
       throw error;
     }
   }
 
-  create(attributes: Attributes): void {
-    this.api.C_CreateObject(this.session, template(attributes));
+  create(attributes: Attributes): Handle {
+    return this.api.C_CreateObject(this.session, template(attributes));
   }
 
-  generate(mechanism: number, publicKey: Attributes, privateKey: Attributes): void {
-    this.api.C_GenerateKeyPair(this.session, { mechanism }, template(publicKey), template(privateKey));
+  generate(
+    mechanism: number,
+    publicKey: Attributes,
+    privateKey: Attributes,
+  ): Record<"publicKey" | "privateKey", Handle> {
+    return this.api.C_GenerateKeyPair(this.session, { mechanism }, template(publicKey), template(privateKey));
   }
 
   destroy(object: Handle): void {
@@ -120,27 +149,19 @@ export class Cryptoki {
     this.api.C_SignInit(this.session, { mechanism }, key);
     return this.api.C_Sign(this.session, input, this.output);
   }
-}
 
-export function loadModule(path: string): Binding {
-  let api: Binding;
-  try {
-    api = new (createRequire(import.meta.url)("pkcs11js").PKCS11)();
-  } catch {
-    throw new TokenFault(
-      "setup",
-      "a key on a token needs the package pkcs11js, which is not installed or was not built",
-      "Install a C++ compiler, make and Python (apt-get install build-essential python3), then install Pawl again.",
-    );
+  private flags(): number {
+    return this.api.C_GetTokenInfo(this.slot).flags;
   }
-  try {
-    api.load(path);
-  } catch (error) {
-    const fault = `cannot load the PKCS#11 module: ${messageOf(error)}`;
-    throw new TokenFault("setup", fault, "Check that module is the path of the vendor's library.");
+
+  /** Whatever code a vendor gives, a token that has moved closer to locking took the PIN for a wrong one. */
+  private countedWrongPin(flagsBefore: number): boolean {
+    try {
+      return (this.flags() & ~flagsBefore & WRONG_PIN_FLAGS) !== 0;
+    } catch {
+      return false;
+    }
   }
-  api.C_Initialize({ flags: CKF_OS_LOCKING_OK });
-  return api;
 }
 
 /** By label and serial number, since slot numbers change. */

@@ -5,15 +5,22 @@ export type Curve = "ed25519" | "secp256k1";
 
 export const curveFor = (algorithm: TokenAlgorithm): Curve => (algorithm === "ed25519" ? algorithm : "secp256k1");
 
-/** CKA_EC_PARAMS as DER: 1.3.101.112 and 1.3.132.0.10. */
-export const CURVE_OIDS: Record<Curve, string> = { ed25519: "06032b6570", secp256k1: "06052b8104000a" };
+const ED25519_OID = "06032b6570"; // 1.3.101.112
+const OLD_ED25519_OID = "06092b06010401da470f01"; // 1.3.6.1.4.1.11591.15.1, from before RFC 8410
+const SECP256K1_OID = "06052b8104000a"; // 1.3.132.0.10
+
+/** CKA_EC_PARAMS as DER, in the order of trying. A NetHSM takes only the first, and a YubiHSM only the name. */
+export const CURVE_PARAMS: Record<Curve, readonly string[]> = {
+  ed25519: [ED25519_OID, `130c${Buffer.from("edwards25519").toString("hex")}`, OLD_ED25519_OID],
+  secp256k1: [SECP256K1_OID],
+};
 
 const CURVES = new Map<string, Curve>([
-  [CURVE_OIDS.ed25519, "ed25519"],
-  ["06092b06010401da470f01", "ed25519"], // 1.3.6.1.4.1.11591.15.1, from before RFC 8410
+  [ED25519_OID, "ed25519"],
+  [OLD_ED25519_OID, "ed25519"],
   ["edwards25519", "ed25519"],
   ["ed25519", "ed25519"],
-  [CURVE_OIDS.secp256k1, "secp256k1"],
+  [SECP256K1_OID, "secp256k1"],
   ["secp256k1", "secp256k1"],
 ]);
 

@@ -10,6 +10,8 @@ export const BYTES = 0;
 /** A call of a Session method as [name, ...arguments], or its result. */
 export const CALL = 1;
 export const FAULT = 2;
+/** A digest to sign. The reply is BYTES. */
+export const DIGEST = 3;
 
 export function frame(kind: number, body: Uint8Array): Buffer {
   const bytes = Buffer.allocUnsafe(HEADER_BYTES + body.length);
@@ -50,10 +52,28 @@ export interface TokenInfo {
   readonly serial: string;
 }
 
+/** What the token's flags say of logging in. */
+export interface LoginState {
+  readonly pinPad: boolean;
+  readonly finalTry: boolean;
+  readonly locked: boolean;
+}
+
 export interface KeyAddress {
-  readonly label: string;
+  readonly label?: string;
+  /** CKA_ID, in hex. */
+  readonly id?: string;
   readonly algorithm?: TokenAlgorithm;
 }
+
+export const attributesOf = ({ label, id }: KeyAddress): { label?: string; id?: Buffer } => ({
+  label: label || undefined,
+  id: id ? Buffer.from(id, "hex") : undefined,
+});
+
+/** Follows the words "the key". */
+export const describeKey = ({ label, id }: KeyAddress): string =>
+  [label && `labelled "${label}"`, id && `with the ID ${id}`].filter(Boolean).join(" ");
 
 /** A public key as it crosses the channel. */
 export interface HexKey {
@@ -62,7 +82,9 @@ export interface HexKey {
 }
 
 export interface ListedKey {
+  /** Either may be empty. */
   readonly label: string;
+  readonly id: string;
   /** Absent for a kind of key that Pawl does not use. */
   readonly publicKey?: HexKey;
   readonly extractable: boolean;

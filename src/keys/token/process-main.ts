@@ -3,9 +3,10 @@ import { readSync, writeSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { messageOf } from "../../common/errors.js";
 import { forbidCoreDumps } from "../core-dumps.js";
-import { Cryptoki, loadModule } from "./cryptoki.js";
+import { type Binding, loadModule } from "./binding.js";
+import { Cryptoki } from "./cryptoki.js";
 import type { TokenAddress } from "./frames.js";
-import { BYTES, CALL, CHANNEL_FD, FAULT, frame, HEADER_BYTES, jsonFrame, TokenFault } from "./frames.js";
+import { BYTES, CALL, CHANNEL_FD, DIGEST, FAULT, frame, HEADER_BYTES, jsonFrame, TokenFault } from "./frames.js";
 import { Session } from "./session.js";
 
 // SIGUSR1 would open a debugger. The others reach the whole group or service, and Pawl still has work to finish.
@@ -31,7 +32,8 @@ function read(length: number): Buffer | undefined {
   return bytes.subarray(0, length);
 }
 
-let api: ReturnType<typeof loadModule> | undefined;
+let api: Binding | undefined;
+let token: Cryptoki | undefined;
 let session: Session | undefined;
 
 /** The first call connects; the rest go to the session. */
@@ -39,18 +41,19 @@ async function answer([name, ...args]: [keyof Session, ...unknown[]]): Promise<u
   if (session) return Reflect.apply(session[name], session, args);
   const [address, writable] = args as [TokenAddress, boolean];
   api = loadModule(address.module);
-  const token = new Cryptoki(api, address, writable);
+  token = new Cryptoki(api, address, writable);
   session = new Session(token);
   return token.info;
 }
 
-try {
+async function serve(): Promise<void> {
   for (let header = read(HEADER_BYTES); header; header = read(HEADER_BYTES)) {
     const body = read(header.readUInt32LE());
     if (!body) break;
     let reply: Buffer;
     try {
-      if (session && header[4] === BYTES) reply = frame(BYTES, session.sign(body));
+      if (session && header[4] !== CALL)
+        reply = frame(BYTES, session.sign(header[4] === DIGEST ? "digest" : "message", body));
       else reply = jsonFrame(CALL, { result: await answer(JSON.parse(body.toString())) });
     } catch (error) {
       const { kind = "device", hint } = error instanceof TokenFault ? error : {};
@@ -59,7 +62,13 @@ try {
     body.fill(0);
     for (let sent = 0; sent < reply.length; ) sent += writeSync(CHANNEL_FD, reply, sent);
   }
-  // A device has few sessions, so give this one back.
+}
+
+try {
+  // A broken channel means that Pawl has gone, and the session must be given back all the same.
+  await serve().catch(() => {});
+  // A device has few sessions. A YubiHSM frees one at C_CloseSession, and not at C_Finalize.
+  token?.close();
   api?.C_Finalize();
 } finally {
   // process.exit would wait for the watchdog, and run the module's destructors.

@@ -1,17 +1,32 @@
 // Pawl's end of a token's process: calls with a deadline.
 import { type ChildProcess, spawn } from "node:child_process";
+import { existsSync } from "node:fs";
 import type { Socket } from "node:net";
+import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { TokenAddress, TokenInfo } from "./frames.js";
-import { BYTES, CALL, CHANNEL_FD, FAULT, frame, HEADER_BYTES, jsonFrame, TokenFault } from "./frames.js";
+import { BYTES, CALL, CHANNEL_FD, DIGEST, FAULT, frame, HEADER_BYTES, jsonFrame, TokenFault } from "./frames.js";
 import type { Session } from "./session.js";
 
 // By way of dist/, so that the path also holds where tests run this file from src/.
 const SCRIPT = fileURLToPath(new URL("../../../dist/keys/token/process-main.js", import.meta.url));
 const DEFAULT_TIMEOUT_MS = 1_000;
-/** Loading a module, logging in and making a key all take longer than a signature. */
-const MIN_SETUP_TIMEOUT_MS = 15_000;
-const EXIT_TIMEOUT_MS = 1_000;
+/** A Luna takes 20 seconds to give up on each silent member of a group. */
+const DEFAULT_SETUP_TIMEOUT_MS = 60_000;
+const MIN_PIN_PAD_TIMEOUT_MS = 120_000;
+const EXIT_TIMEOUT_MS = 2_000;
+/** Variables in which modules take a path. Whoever set one meant it to start at Pawl's folder, not the module's. */
+const PATH_VARIABLES = ["YUBIHSM_PKCS11_CONF", "SOFTHSM2_CONF", "P11NETHSM_CONFIG_FILE", "ChrystokiConfigurationPath"];
+
+export interface Deadlines {
+  readonly timeout_ms?: number;
+  readonly setup_timeout_ms?: number;
+}
+
+function environment(): NodeJS.ProcessEnv {
+  const paths = PATH_VARIABLES.map((name) => [name, process.env[name] && resolve(process.env[name])]);
+  return { ...process.env, ...Object.fromEntries(paths), NODE_OPTIONS: undefined };
+}
 
 type Calls = Omit<Session, "sign"> & { connect(address: TokenAddress, writable: boolean): TokenInfo };
 
@@ -24,6 +39,8 @@ interface Pending {
 export class TokenProcess {
   /** Settles, with the reason, when the process is of no more use. */
   readonly ended: Promise<TokenFault>;
+  private readonly timeoutMs: number;
+  private readonly setupTimeoutMs: number;
   private readonly exited: Promise<void>;
   private readonly child: ChildProcess;
   private readonly channel: Socket | undefined;
@@ -33,12 +50,15 @@ export class TokenProcess {
   private deadline: NodeJS.Timeout | undefined;
   private unread: Buffer = Buffer.alloc(0);
 
-  constructor(private readonly timeoutMs = DEFAULT_TIMEOUT_MS) {
+  /** Modules read files in their working folder, so it is `folder` for the daemon and for every verb alike. */
+  constructor(deadlines: Deadlines, folder: string) {
+    this.timeoutMs = deadlines.timeout_ms ?? DEFAULT_TIMEOUT_MS;
+    this.setupTimeoutMs = deadlines.setup_timeout_ms ?? DEFAULT_SETUP_TIMEOUT_MS;
     this.ended = new Promise((resolve) => {
       this.announceEnd = resolve;
     });
-    const env = { ...process.env, NODE_OPTIONS: undefined };
-    this.child = spawn(process.execPath, [SCRIPT], { env, stdio: ["pipe", "ignore", "ignore", "pipe"] });
+    const [cwd, env] = [existsSync(folder) ? folder : "/", environment()];
+    this.child = spawn(process.execPath, [SCRIPT], { cwd, env, stdio: ["pipe", "ignore", "ignore", "pipe"] });
     this.exited = new Promise((resolve) => {
       const gone = (how: string): void => {
         this.end(`its process ${how}`);
@@ -59,13 +79,22 @@ export class TokenProcess {
     return this.send(frame(BYTES, message), this.timeoutMs);
   }
 
+  signDigest(digest: Uint8Array): Promise<Buffer> {
+    return this.send(frame(DIGEST, digest), this.timeoutMs);
+  }
+
   async call<Name extends keyof Calls>(
     name: Name,
     ...args: Parameters<Calls[Name]>
   ): Promise<Awaited<ReturnType<Calls[Name]>>> {
     const request = jsonFrame(CALL, [name, ...args]);
-    const reply = this.send(request, Math.max(this.timeoutMs, MIN_SETUP_TIMEOUT_MS));
+    const reply = this.send(request, this.setupTimeoutMs);
     return JSON.parse((await reply.finally(() => request.fill(0))).toString()).result;
+  }
+
+  /** Waits for a person, which takes longer than any call. */
+  async loginAtPinPad(): Promise<void> {
+    await this.send(jsonFrame(CALL, ["login", ""]), Math.max(this.setupTimeoutMs, MIN_PIN_PAD_TIMEOUT_MS));
   }
 
   /** Lets the process finish its calls and give its session back, and kills it if that takes long. */
@@ -75,7 +104,8 @@ export class TokenProcess {
     // A process stuck in a driver may outlast even SIGKILL, so its exit is not waited for past this.
     await Promise.race([this.exited, new Promise((resolve) => (timer = setTimeout(resolve, EXIT_TIMEOUT_MS)))]);
     clearTimeout(timer);
-    this.kill("it was closed");
+    this.child.kill("SIGKILL");
+    this.end("it was closed");
   }
 
   private send(request: Buffer, timeoutMs: number): Promise<Buffer> {
@@ -93,7 +123,8 @@ export class TokenProcess {
     if (!oldest) return;
     // If Pawl itself was held up, the reply may be waiting; setImmediate lets it be read first.
     const expire = (): void => {
-      if (this.pending[0] === oldest) this.kill(`it gave no answer within ${oldest.timeoutMs} ms`);
+      // Killing is left to `close`, so that a token that is only slow gets its session back.
+      if (this.pending[0] === oldest) this.end(`it gave no answer within ${oldest.timeoutMs} ms`);
     };
     this.deadline = setTimeout(() => setImmediate(expire), oldest.timeoutMs);
   }
@@ -117,11 +148,6 @@ export class TokenProcess {
     const fault = new TokenFault(kind, message, hint);
     call?.reject(fault);
     if (kind !== "message") this.end(fault);
-  }
-
-  private kill(reason: string): void {
-    this.child.kill("SIGKILL");
-    this.end(reason);
   }
 
   private end(reason: TokenFault | string): void {
