@@ -64,8 +64,10 @@ function withNamedFailures(api: Binding): Binding {
       try {
         return Reflect.apply(api[call], api, args);
       } catch (error) {
-        const { code } = error as { code?: number };
-        throw code ? new FailedCall(call, nameOf(messageOf(error), code), code) : error;
+        // pkcs11js gives the code as a field for most calls, and after the name for C_CreateObject.
+        const [name = "", number = (error as { code?: number }).code] = messageOf(error).split(":");
+        const code = Number(number);
+        throw name.startsWith("CKR_") ? new FailedCall(call, nameOf(name, code), code) : error;
       }
     };
   return new Proxy(api, { get: (_, call: keyof Binding) => named(call) });

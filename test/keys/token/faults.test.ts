@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync, readlinkSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { readPublicKey } from "../../src/keys/open.js";
-import { verify } from "../../src/keys/public-key.js";
-import { generateOnToken } from "../../src/keys/token/access.js";
-import { launch, tempDir, until } from "../support/process.js";
-import { addToken, emptyToken, faultyModule, isAlive, PIN, tokenProcesses } from "../support/softhsm.js";
-import { describeWith } from "../support/tools.js";
-import { failure, open, privateFile, SAVED_AS, script } from "./helpers.js";
+import { readPublicKey } from "../../../src/keys/open.js";
+import { verify } from "../../../src/keys/public-key.js";
+import { generateOnToken } from "../../../src/keys/token/access.js";
+import { launch, tempDir, until } from "../../support/process.js";
+import { addToken, emptyToken, faultyModule, isAlive, PIN, tokenProcesses } from "../../support/softhsm.js";
+import { describeWith } from "../../support/tools.js";
+import { failure, open, privateFile, SAVED_AS, script } from "../helpers.js";
 
 const MESSAGE = Buffer.from("a vote");
 const signs = async (key) => verify(key.publicKey, MESSAGE, await key.sign(MESSAGE));

@@ -2,15 +2,15 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { readForeignKey } from "../../src/keys/key-file.js";
-import { readPublicKey } from "../../src/keys/open.js";
-import { verify } from "../../src/keys/public-key.js";
-import { generateOnToken, importOntoToken, listToken } from "../../src/keys/token/access.js";
-import { curveOf, TOKEN_ALGORITHMS, unwrapPoint } from "../../src/keys/token/encodings.js";
-import { run, tempDir } from "../support/process.js";
-import { addToken, emptyToken, PIN, SOFTHSM_MODULE, tokenProcesses } from "../support/softhsm.js";
-import { describeWith } from "../support/tools.js";
-import { DIST, failure, hex, open, privateFile, secretOf, vectorOf } from "./helpers.js";
+import { readForeignKey } from "../../../src/keys/key-file.js";
+import { readPublicKey } from "../../../src/keys/open.js";
+import { verify } from "../../../src/keys/public-key.js";
+import { generateOnToken, importOntoToken, listToken } from "../../../src/keys/token/access.js";
+import { curveOf, TOKEN_ALGORITHMS, unwrapPoint } from "../../../src/keys/token/encodings.js";
+import { run, tempDir } from "../../support/process.js";
+import { addToken, emptyToken, PIN, SOFTHSM_MODULE, tokenProcesses } from "../../support/softhsm.js";
+import { describeWith } from "../../support/tools.js";
+import { DIST, failure, hex, open, privateFile, secretOf, vectorOf } from "../helpers.js";
 
 /** Does to the token's one private key what an operator's own tool might. */
 function onPrivateKey(statement: string) {
