@@ -3,11 +3,13 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { PawlError } from "../common/errors.js";
 import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
-import { rowsOf, verifyTrail } from "../ledger/audit.js";
-import { ENTRY_KINDS, type Entry, type EntryKind, parseEntry, positionKey, seqOfKey } from "../ledger/entry.js";
-import { Ledger } from "../ledger/ledger.js";
-import { blockOf, STEP_NAMES } from "../protocols/tendermint/messages.js";
-import { readSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
+import { heightOf } from "../guard/position.js";
+import { verify as verifySignature } from "../keys/public-key.js";
+import { verifyTrail } from "../ledger/audit.js";
+import type { Entry } from "../ledger/entry.js";
+import { type Protocol, positionToJson } from "../ledger/protocol.js";
+import { parseEntry, seqOfKey } from "../ledger/record.js";
+import { ENTRY_KINDS, type EntryKind } from "../ledger/standing.js";
 import {
   type CommonOptions,
   homeOf,
@@ -19,7 +21,7 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import { identify, parseHeight, withStore } from "./ledgers.js";
+import { identify, parseHeight, trailOf, withStore } from "./ledgers.js";
 
 interface ListOptions extends CommonOptions {
   readonly kind?: EntryKind[];
@@ -83,44 +85,34 @@ async function list(options: ListOptions): Promise<void> {
   const config = loadConfig(homeOf(options));
   await withStore(config, async (store) => {
     for (const validator of pickValidators(config, options)) {
-      const ledger = new Ledger(store, (await identify(config, validator)).id);
-      await ledger.read();
-      for await (const { key, text } of rowsOf(ledger, positionKey({ height: fromHeight, round: 0, step: 0 }))) {
-        const entry = parseEntry(text);
+      const trail = trailOf(await identify(config, validator), store);
+      await trail.read();
+      for await (const { key, text } of trail.rows([fromHeight])) {
+        const entry = parseEntry(trail.protocol, text);
         if (!entry)
           throw new PawlError(`entry ${seqOfKey(key)} of ${validator.name} cannot be read`, 'Run "pawl audit verify".');
-        if (toHeight !== undefined && entry.position.height > toHeight) break;
+        if (toHeight !== undefined && heightOf(entry.position) > toHeight) break;
         const time = Date.parse(entry.time);
         if ((kind && !kind.includes(entry.kind)) || !entry.caller.includes(caller) || time < since || time > until)
           continue;
-        const line = toJson({ validator: validator.name, chain_id: validator.chain_id, ...describe(entry) });
+        const line = toJson({
+          validator: validator.name,
+          chain_id: validator.chain_id,
+          ...describe(trail.protocol, entry),
+        });
         if (!process.stdout.write(`${line}\n`)) await once(process.stdout, "drain");
       }
     }
   });
 }
 
-function describe({
-  seq,
-  time,
-  kind,
-  caller,
-  position,
-  halt,
-  detail,
-  signBytes,
-  signature,
-  prev,
-  hash,
-}: Entry): object {
-  const message = signBytes ? readSignBytes(Buffer.from(signBytes, "base64")) : undefined;
-  const signed = message && {
-    type: STEP_NAMES[position.step],
-    block: blockOf(message),
-    sign_bytes: signBytes,
-    signature,
-  };
-  return { seq, time, kind, caller, ...position, ...signed, halt: halt?.reason, detail, prev, hash };
+function describe(protocol: Protocol, entry: Entry): object {
+  const { seq, time, kind, caller, claim, standing, detail, signBytes, signature, prev, hash } = entry;
+  const reading = signBytes ? protocol.read?.(Buffer.from(signBytes, "base64")) : undefined;
+  const what = reading?.details ?? (claim && { lane: claim.lane, value: claim.value });
+  const position = positionToJson(protocol, claim?.position ?? entry.position);
+  const halt = standing.name === "open" ? undefined : standing.reason;
+  return { seq, time, kind, caller, ...position, ...what, sign_bytes: signBytes, signature, halt, detail, prev, hash };
 }
 
 async function verify(options: CommonOptions & { readonly head?: string }): Promise<void> {
@@ -129,10 +121,10 @@ async function verify(options: CommonOptions & { readonly head?: string }): Prom
   const verdicts = await withStore(config, async (store) => {
     const all = [];
     for (const validator of validators) {
-      const { id, publicKey } = await identify(config, validator);
+      const identified = await identify(config, validator);
       const verdict = await verifyTrail(
-        new Ledger(store, id),
-        publicKey,
+        trailOf(identified, store),
+        (bytes, signature) => verifySignature(identified.publicKey, bytes, signature),
         validator.chain_id,
         options.head?.toLowerCase(),
       );

@@ -6,7 +6,7 @@ import { loadConfig } from "../config/load.js";
 import { loadIdentity } from "../keys/identity.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
-import { ledgerId } from "../ledger/ledger.js";
+import { ledgerId, Trail } from "../ledger/trail.js";
 import { fetchStatus } from "../ops/admin.js";
 import { checkCertificates } from "../ops/doctor/certificates.js";
 import { checkKey, checkState } from "../ops/doctor/custody.js";
@@ -14,6 +14,7 @@ import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
 import { checkNodes, checkRpcs } from "../ops/doctor/network.js";
 import type { Status } from "../ops/status.js";
+import { tendermint } from "../protocols/tendermint/protocol.js";
 import { databasePath } from "../store/open.js";
 import { SqliteStore } from "../store/sqlite/store.js";
 import {
@@ -103,7 +104,8 @@ async function examine(config: Config): Promise<Finding[]> {
       if (store instanceof SqliteStore) store.checkIntegrity();
       for (const { name, key, chain_id } of validators) {
         const [check, address] = [`state of ${name}`, addresses.get(key.name)];
-        if (address) await run(check, () => checkState(config, store, ledgerId(address, chain_id), check));
+        if (address)
+          await run(check, () => checkState(home, new Trail(store, ledgerId(address, chain_id), tendermint), check));
       }
       return [ok("store", store.location)];
     }),

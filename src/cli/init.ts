@@ -11,6 +11,7 @@ import { encodeKeyFile, readForeignKey } from "../keys/key-file.js";
 import { generatePrivateKey } from "../keys/private-key.js";
 import { publicKeyLines } from "../keys/public-key.js";
 import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
+import { tendermint } from "../protocols/tendermint/protocol.js";
 import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
 import { readFloor } from "../protocols/tendermint/state-file.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
@@ -84,7 +85,7 @@ async function init(options: Options): Promise<void> {
     config,
     files: { [KEY_FILE]: await encodeKeyFile(key, await newPassphrase(options)), [IDENTITY_FILE]: encodeIdentity() },
     grpcHost: grpc?.host,
-    states: [{ publicKey, chainId, kind: imported ? "import" : "init", floor }],
+    states: [{ protocol: tendermint, publicKey, chainId, kind: imported ? "import" : "init", floor }],
   });
 
   print(`Made ${home} for chain ${chainId}. Last position: ${formatPosition(floor.position)}.\n`);

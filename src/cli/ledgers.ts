@@ -1,17 +1,17 @@
 // How verbs reach a validator's ledger. They may run beside the daemon: every write is the store's one write.
-import { userInfo } from "node:os";
 import { InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../common/errors.js";
 import { toHex, toInteger } from "../common/text.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import type { Position } from "../guard/guard.js";
+import type { Position } from "../guard/position.js";
 import type { PublicKey } from "../keys/key.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
-import { Ledger, ledgerId } from "../ledger/ledger.js";
-import { Witness } from "../ledger/witness.js";
-import { endOfHeight } from "../protocols/tendermint/messages.js";
+import type { Protocol } from "../ledger/protocol.js";
+import { ledgerId, Trail } from "../ledger/trail.js";
+import { positionAt } from "../protocols/tendermint/messages.js";
+import { tendermint } from "../protocols/tendermint/protocol.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../protocols/tendermint/rules.js";
 import { openStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
@@ -23,12 +23,21 @@ export interface Identified {
   readonly publicKey: PublicKey;
   readonly address: string;
   readonly id: string;
+  readonly protocol: Protocol;
 }
+
+export const trailOf = ({ id, protocol }: Identified, store: Store): Trail => new Trail(store, id, protocol);
 
 export async function identify({ home }: Config, validator: ValidatorConfig): Promise<Identified> {
   const publicKey = await readPublicKey(validator.key, { home, ask: askSecret });
   const address = await addressOf(publicKey);
-  return { validator, publicKey, address: toHex(address), id: ledgerId(address, validator.chain_id) };
+  return {
+    validator,
+    publicKey,
+    address: toHex(address),
+    id: ledgerId(address, validator.chain_id),
+    protocol: tendermint,
+  };
 }
 
 /** The validator that --validator names, or the only one. */
@@ -50,19 +59,6 @@ export async function withStore<T>(
   }
 }
 
-/** For verbs that pass the state on or lift a halt: they must not take a rolled-back store at its word. */
-export const witnessedLedger = ({ home }: Config, store: Store, id: string): Ledger =>
-  new Ledger(store, id, new Witness(home, id));
-
-/** Who ran the command, for the audit trail. */
-export function operator(): string {
-  try {
-    return `cli:${process.env.SUDO_USER || userInfo().username}`;
-  } catch {
-    return `cli:${process.getuid?.()}`;
-  }
-}
-
 export interface FloorOptions extends CommonOptions {
   readonly height?: bigint;
   readonly round?: number;
@@ -78,7 +74,7 @@ export const roundOption = (): Option =>
 
 /** The last position that --height and --round close. */
 export function floorOf({ height, round }: FloorOptions): Position | undefined {
-  if (height !== undefined) return { ...endOfHeight(height), ...(round !== undefined && { round }) };
+  if (height !== undefined) return positionAt(height, round ?? MAX_ROUND, 3);
   if (round === undefined) return undefined;
   throw new UsageError("--round needs --height", "Give the height at which the chain is stuck.");
 }

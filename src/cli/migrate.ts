@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { PawlError } from "../common/errors.js";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
-import { isSame } from "../guard/guard.js";
+import { isSame } from "../guard/position.js";
 import { checkHomeIsFree, createHome, lastingPath } from "../home/create.js";
 import { layOut } from "../home/migrate/layout.js";
 import { type Choices, highestFloor, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
@@ -10,6 +10,7 @@ import { loadIdentity } from "../keys/identity.js";
 import { encodeKeyFile } from "../keys/key-file.js";
 import { describePublicKey } from "../keys/public-key.js";
 import { formatPosition } from "../protocols/tendermint/messages.js";
+import { tendermint } from "../protocols/tendermint/protocol.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
 import { newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
@@ -61,7 +62,8 @@ async function migrate(paths: string[], options: Options): Promise<void> {
     for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
     for (const validator of validators) await refuseIfSigning(validator);
     const states = validators.map(
-      ({ key: { publicKey }, chainId, floor }) => ({ publicKey, chainId, kind: "import", floor }) as const,
+      ({ key: { publicKey }, chainId, floor }) =>
+        ({ protocol: tendermint, publicKey, chainId, kind: "import", floor }) as const,
     );
     await createHome(home, { config, files, grpcHost: grpc?.host, states });
   }

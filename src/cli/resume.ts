@@ -1,16 +1,16 @@
 import type { Command } from "commander";
+import { withLedger } from "../home/ledger.js";
+import { operator } from "../home/operator.js";
 import { resume } from "../ledger/floors.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
 import { print, validatorOption, verb } from "./command.js";
 import {
   chosenValidator,
   type FloorOptions,
   floorOf,
-  operator,
   parseHeight,
   roundOption,
+  trailOf,
   withStore,
-  witnessedLedger,
 } from "./ledgers.js";
 
 export function define(command: Command): void {
@@ -30,10 +30,15 @@ export function define(command: Command): void {
     .addOption(roundOption())
     .action(async (options: FloorOptions) => {
       const upTo = floorOf(options);
-      const { config, id, validator } = await chosenValidator(options);
-      const entry = await withStore(config, (store) => resume(witnessedLedger(config, store, id), upTo, operator()));
+      const chosen = await chosenValidator(options);
+      const { config, validator, protocol } = chosen;
+      const entry = await withStore(config, (store) =>
+        withLedger(config.home, trailOf(chosen, store), (ledger) => resume(ledger, upTo, operator())),
+      );
       if (!entry) return print(`${validator.name} is not halted. Nothing was changed.`);
+      const position = protocol.format(entry.position);
+      if (entry.kind === "raise") return print(`${validator.name} is not halted. Its state is now ${position}.`);
       print(`${validator.name} was halted because ${entry.detail}.`);
-      print(`It now signs again. Last position: ${formatPosition(entry.position)}.`);
+      print(`It now signs again. Last position: ${position}.`);
     });
 }

@@ -2,13 +2,12 @@ import { type Command, Option } from "commander";
 import { SetupError } from "../common/errors.js";
 import type { Config } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import { Ledger } from "../ledger/ledger.js";
+import { operator } from "../home/operator.js";
 import { moveState } from "../ledger/move.js";
 import { Witness } from "../ledger/witness.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
 import type { Store } from "../store/store.js";
 import { type CommonOptions, homeOf, note, pickValidators, print } from "./command.js";
-import { type Identified, identify, operator, withStore } from "./ledgers.js";
+import { type Identified, identify, trailOf, withStore } from "./ledgers.js";
 
 interface Options extends CommonOptions {
   readonly to: "etcd" | "sqlite";
@@ -53,13 +52,15 @@ async function move(options: Options): Promise<void> {
   }
 }
 
-async function moveOne({ home }: Config, { id, validator }: Identified, source: Store, target: Store): Promise<void> {
-  const witness = new Witness(home, id);
+async function moveOne({ home }: Config, one: Identified, source: Store, target: Store): Promise<void> {
+  const { id, validator, protocol } = one;
+  const witness = new Witness(home, id, protocol);
   try {
-    const { state, moved } = await moveState(new Ledger(source, id), new Ledger(target, id), witness, operator());
-    const where = `${target.location}, at ${formatPosition(state.position)}`;
+    const { state, moved } = await moveState(trailOf(one, source), trailOf(one, target), witness, operator());
+    const where = `${target.location}, at ${protocol.format(state.position)}`;
     print(moved ? `Moved ${validator.name} to ${where}.` : `${validator.name} is already in ${where}.`);
-    if (state.halt) note(`${validator.name} is halted: ${state.halt.reason}. See "pawl resume --help".`);
+    if (state.standing.name === "halted")
+      note(`${validator.name} is halted: ${state.standing.reason}. See "pawl resume --help".`);
   } catch (error) {
     if (!(error instanceof SetupError)) {
       note(`${validator.name} may be unable to sign until its move is finished. Run this command again.`);

@@ -1,14 +1,15 @@
 import type { Command } from "commander";
 import { PawlError } from "../common/errors.js";
 import { loadConfig } from "../config/load.js";
+import { withLedger } from "../home/ledger.js";
+import { operator } from "../home/operator.js";
 import type { Entry } from "../ledger/entry.js";
-import { exportFloor, type Floor, importFloor, raise, refuseIfMoved } from "../ledger/floors.js";
-import { Ledger } from "../ledger/ledger.js";
+import { exportFloor, type Floor, importFloor, raise, refuseUnlessLive } from "../ledger/floors.js";
+import type { Ledger } from "../ledger/ledger.js";
 import { fetchStatus } from "../ops/admin.js";
 import { describeState } from "../ops/status.js";
 import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
 import { formatStateFile, readFloor } from "../protocols/tendermint/state-file.js";
-import type { Store } from "../store/store.js";
 import {
   type CommonOptions,
   homeOf,
@@ -26,11 +27,10 @@ import {
   type FloorOptions,
   floorOf,
   identify,
-  operator,
   parseHeight,
   roundOption,
+  trailOf,
   withStore,
-  witnessedLedger,
 } from "./ledgers.js";
 import { defineMove } from "./state-move.js";
 
@@ -86,13 +86,13 @@ async function show(options: CommonOptions): Promise<void> {
   const states = await withStore(config, async (store) => {
     const all = [];
     for (const validator of pickValidators(config, options)) {
-      const { id, address } = await identify(config, validator);
-      const ledger = new Ledger(store, id);
+      const identified = await identify(config, validator);
+      const trail = trailOf(identified, store);
       all.push({
         validator: validator.name,
         chain_id: validator.chain_id,
-        address,
-        ...(await describeState(ledger, await ledger.open())),
+        address: identified.address,
+        ...(await describeState(trail, await trail.open())),
       });
     }
     return all;
@@ -103,12 +103,17 @@ async function show(options: CommonOptions): Promise<void> {
   for (const { validator, halt } of states) if (halt) print(`${validator} is halted: ${halt}`);
 }
 
+type Chosen = Awaited<ReturnType<typeof chosenValidator>>;
+
+const onLedger = <T>(chosen: Chosen, use: (ledger: Ledger) => Promise<T>, { create = false } = {}): Promise<T> =>
+  withStore(chosen.config, (store) => withLedger(chosen.config.home, trailOf(chosen, store), use), { create });
+
 async function init(options: FloorOptions): Promise<void> {
-  const { config, id, validator } = await chosenValidator(options);
+  const chosen = await chosenValidator(options);
+  const { validator } = chosen;
   const position = floorOf(options) ?? NOTHING_SIGNED;
-  const create = (store: Store): Promise<Entry | undefined> =>
-    new Ledger(store, id).create({ kind: "init", caller: operator(), position });
-  if (!(await withStore(config, create, { create: true }))) {
+  const change = { kind: "init", caller: operator(), floor: position } as const;
+  if (!(await onLedger(chosen, (ledger) => ledger.create(change), { create: true }))) {
     throw new PawlError(`${validator.name} has sign state already`, 'Nothing was changed. See "pawl state show".');
   }
   print(`Made the state of ${validator.name}: ${formatPosition(position)}.`);
@@ -120,43 +125,38 @@ async function init(options: FloorOptions): Promise<void> {
 }
 
 async function importFile(file: string, options: CommonOptions): Promise<void> {
-  const { config, id, validator, publicKey } = await chosenValidator(options);
-  const floor = await readFloor(file, publicKey, validator.chain_id, (text) => note(`Warning: ${text}`));
-  const change = async (store: Store): Promise<void> => {
-    const ledger = new Ledger(store, id);
-    await report(ledger, floor, await importFloor(ledger, floor, operator()));
-  };
-  await withStore(config, change, { create: true });
+  const chosen = await chosenValidator(options);
+  const floor = await readFloor(file, chosen.publicKey, chosen.validator.chain_id, (text) => note(`Warning: ${text}`));
+  const change = async (ledger: Ledger): Promise<void> =>
+    report(ledger, floor, await importFloor(ledger, floor, operator()));
+  await onLedger(chosen, change, { create: true });
 }
 
 async function raiseTo(options: FloorOptions): Promise<void> {
-  const { config, id } = await chosenValidator(options);
+  const chosen = await chosenValidator(options);
   const floor = { position: floorOf(options) ?? NOTHING_SIGNED };
-  await withStore(config, async (store) => {
-    const ledger = new Ledger(store, id);
-    await report(ledger, floor, await raise(ledger, "raise", floor, operator()));
-  });
+  await onLedger(chosen, async (ledger) => report(ledger, floor, await raise(ledger, "raise", floor, operator())));
 }
 
 async function report(ledger: Ledger, floor: Floor, written: Entry | undefined): Promise<void> {
-  const { position, halt } = written ?? (await ledger.read());
+  const { position, standing } = written ?? (await ledger.reconcile());
   if (written) print(`The state is now ${formatPosition(position)}. Only what lies above it will be signed.`);
   else
     print(
       `Nothing was changed: the state, ${formatPosition(position)}, is not lower than ${formatPosition(floor.position)}.`,
     );
-  if (halt) note('The validator is still halted: see "pawl resume --help".');
+  if (standing.name === "halted") note('The validator is still halted: see "pawl resume --help".');
 }
 
 async function exportFile(options: CommonOptions): Promise<void> {
-  const { config, id } = await chosenValidator(options);
-  await withStore(config, async (store) => {
-    const ledger = witnessedLedger(config, store, id);
+  const chosen = await chosenValidator(options);
+  await onLedger(chosen, async (ledger) => {
     const state = await ledger.open();
-    refuseIfMoved(state);
-    print(formatStateFile(await exportFloor(ledger, state)));
-    if (state.halt) note(`Warning: the validator is halted: ${state.halt.reason}`);
+    const { standing } = state;
+    if (standing.name !== "handed_over") refuseUnlessLive(chosen.protocol, state);
+    print(formatStateFile(await exportFloor(ledger.trail, state)));
+    if (standing.name === "halted") note(`Warning: the validator is halted: ${standing.reason}`);
   });
-  if (await fetchStatus(config.home))
+  if (await fetchStatus(chosen.config.home))
     note("Warning: the signer is running, so this may be out of date already. Stop it, then export again.");
 }

@@ -3,13 +3,12 @@ import type { Command } from "commander";
 import { UsageError } from "../common/errors.js";
 import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
-import { Ledger } from "../ledger/ledger.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
 import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
 import type { BlockResult } from "../watch/tally.js";
 import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
-import { identify, withStore } from "./ledgers.js";
+import { identify, trailOf, withStore } from "./ledgers.js";
 
 const MARKS: Record<BlockResult, string> = {
   signed: "#",
@@ -64,8 +63,10 @@ function storedStatus(home: string): Promise<Status> {
     const validators: ValidatorStatus[] = [];
     for (const validator of config.validators) {
       const { name, chain_id, key } = validator;
-      const { id, address, publicKey } = await identify(config, validator);
-      const state = await readState(new Ledger(store, id));
+      const identified = await identify(config, validator);
+      const { address, publicKey } = identified;
+      const trail = trailOf(identified, store);
+      const state = await readState(trail, () => trail.read());
       validators.push({
         name,
         chain_id,

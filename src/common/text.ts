@@ -1,3 +1,5 @@
+import { hash } from "node:crypto";
+
 /** Escapes what could forge a log line or drive a terminal: control, format and line-separator characters. */
 export const escapeControls = (text: string): string =>
   text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Cs}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
@@ -20,6 +22,8 @@ export const fromHex = (text: string): Buffer | undefined =>
 
 export const fromBase64 = (text: string): Buffer | undefined =>
   /^[A-Za-z0-9+/]*={0,2}$/.test(text) ? Buffer.from(text, "base64") : undefined;
+
+export const sha256 = (text: string): string => hash("sha256", text);
 
 /** A whole number, quoted or not. A bare number past 2^53 has already lost digits, so it does not count. */
 export function toInteger(value: unknown): bigint | undefined {

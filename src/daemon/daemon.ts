@@ -15,8 +15,8 @@ import { clientCertificates, ownCertificates } from "../ops/certificates.js";
 import type { MetricsServer } from "../ops/metrics-server.js";
 import type { CertificateStatus, Status } from "../ops/status.js";
 import { Upkeep } from "../ops/upkeep.js";
+import type { Privval } from "../protocols/tendermint/privval.js";
 import type { Report } from "../signer/outcome.js";
-import type { Signer } from "../signer/signer.js";
 import { openStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { readTlsMaterial } from "../tls/files.js";
@@ -49,7 +49,7 @@ const keyId = (config: KeyConfig): string => JSON.stringify(config);
 
 export class Daemon {
   #setup: Setup;
-  #signersByClient = new Map<string, Map<string, Signer>>();
+  #signersByClient = new Map<string, Map<string, Privval>>();
   #certificates: CertificateStatus[] = [];
   #reports: [RunningValidator, Report][] = [];
   readonly #reportTimer = setTimeout(() => this.#deliverReports(), REPORT_DELAY_MS).unref();
@@ -135,7 +135,7 @@ export class Daemon {
       }
       if (grpc && isDeepStrictEqual(grpc.listen, current.grpc?.address)) next.grpc = current.grpc;
       else if (grpc && next.tls) {
-        const signersOf = (client: string): Map<string, Signer> | undefined => this.#signersByClient.get(client);
+        const signersOf = (client: string): Map<string, Privval> | undefined => this.#signersByClient.get(client);
         const directory = { signersOf, stateFingerprint: this.store.fingerprint };
         next.grpc = new (await import("../transport/grpc/server.js")).GrpcServer(
           grpc.listen,
@@ -155,6 +155,7 @@ export class Daemon {
   async #prepareMembers(next: Setup, ask: AskSecret | undefined): Promise<void> {
     const { home, path, validators } = next.config;
     const identities = new Map<string, Identity>();
+    const surroundings = { home, store: this.store, log: this.log, note: this.#note.bind(this) };
     for (const config of validators) {
       const id = keyId(config.key);
       const key =
@@ -166,8 +167,8 @@ export class Daemon {
       const running = this.#setup.members.find(
         (old) => old.validator.key === key && old.config.chain_id === config.chain_id,
       );
-      const validator = running?.validator ?? (await RunningValidator.open(config, key, this.store, home, this.log));
-      const twin = next.members.find((other) => other.validator.ledger.id === validator.ledger.id);
+      const validator = running?.validator ?? (await RunningValidator.open(config, key, surroundings));
+      const twin = next.members.find((other) => other.validator.ledger.trail.id === validator.ledger.trail.id);
       next.members.push({ config, validator, identity: identities.get(config.identity) });
       if (twin) {
         throw new SetupError(
@@ -187,11 +188,11 @@ export class Daemon {
         return validator.dropLinks(member?.config, member?.identity);
       }),
     );
-    const signersByClient = new Map<string, Map<string, Signer>>();
+    const signersByClient = new Map<string, Map<string, Privval>>();
     for (const { config, validator, identity } of next.members) {
-      await validator.apply(config, identity, (report) => this.#note(validator, report));
+      await validator.apply(config, identity);
       for (const client of config.clients) {
-        signersByClient.set(client, (signersByClient.get(client) ?? new Map()).set(config.chain_id, validator.signer));
+        signersByClient.set(client, (signersByClient.get(client) ?? new Map()).set(config.chain_id, validator.privval));
       }
     }
     this.#signersByClient = signersByClient;

@@ -3,16 +3,19 @@ import { isDeepStrictEqual } from "node:util";
 import type { Log } from "../common/log.js";
 import { toHex } from "../common/text.js";
 import type { ValidatorConfig } from "../config/config.js";
+import type { PubKeyResponse } from "../gen/tendermint/privval/types.js";
 import type { Identity } from "../keys/identity.js";
 import type { Key } from "../keys/key.js";
 import { addressOf, pubKeyResponse } from "../keys/public-key.js";
 import type { Entry } from "../ledger/entry.js";
-import { Ledger, ledgerId } from "../ledger/ledger.js";
+import { Ledger } from "../ledger/ledger.js";
+import { ledgerId, Trail } from "../ledger/trail.js";
 import { Witness } from "../ledger/witness.js";
 import { Activity } from "../ops/activity.js";
 import { readState, type ValidatorStatus } from "../ops/status.js";
 import { logHead } from "../ops/upkeep.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
+import { Privval } from "../protocols/tendermint/privval.js";
+import { tendermint } from "../protocols/tendermint/protocol.js";
 import { answer } from "../protocols/tendermint/replies.js";
 import type { Report } from "../signer/outcome.js";
 import { Signer } from "../signer/signer.js";
@@ -28,9 +31,21 @@ const watchSettings = ({ rpc, watch_blocks, watch_required, dialect }: Validator
   dialect,
 ];
 
+export interface Surroundings {
+  readonly home: string;
+  readonly store: Store;
+  readonly log: Log;
+  /** Hears of every request, before its reply is sent. */
+  note(validator: RunningValidator, report: Report): void;
+}
+
 export class RunningValidator {
   log: Log;
+  readonly ledger: Ledger;
+  readonly signer: Signer;
+  readonly privval: Privval;
   readonly #tally: Tally;
+  readonly #rootLog: Log;
   #activity: Activity;
   #links: Link[] = [];
   #identity: Identity | undefined;
@@ -42,36 +57,40 @@ export class RunningValidator {
     public config: ValidatorConfig,
     readonly key: Key,
     readonly address: string,
-    readonly ledger: Ledger,
-    readonly signer: Signer,
+    trail: Trail,
+    publicKeyResponse: PubKeyResponse,
     private readonly witness: Witness,
-    private readonly rootLog: Log,
+    { log, note }: Surroundings,
   ) {
+    this.#rootLog = log;
     this.log = this.#childLog();
-    this.#activity = new Activity(this.log);
-    this.#tally = new Tally(ledger);
+    this.#activity = new Activity(trail.protocol, this.log);
+    this.#tally = new Tally(trail);
+    this.ledger = new Ledger(trail, witness, (state) => this.#logHalt(state));
+    this.signer = new Signer({
+      ledger: this.ledger,
+      key,
+      limits: () => this.config,
+      gate: (_, arrivedAt) => this.#watch?.gate(arrivedAt),
+      observe: (report) => note(this, report),
+    });
+    this.privval = new Privval(this.signer, () => this.config, publicKeyResponse);
   }
 
   /** Checks the sign state. Nothing is served until `apply`. */
-  static async open(
-    config: ValidatorConfig,
-    key: Key,
-    store: Store,
-    home: string,
-    log: Log,
-  ): Promise<RunningValidator> {
+  static async open(config: ValidatorConfig, key: Key, surroundings: Surroundings): Promise<RunningValidator> {
     const address = await addressOf(key.publicKey);
-    const id = ledgerId(address, config.chain_id);
-    const witness = new Witness(home, id);
-    const ledger = new Ledger(store, id, witness);
+    const trail = new Trail(surroundings.store, ledgerId(address, config.chain_id), tendermint);
+    const response = await pubKeyResponse(key.publicKey);
+    const witness = new Witness(surroundings.home, trail.id, trail.protocol);
+    const validator = new RunningValidator(config, key, toHex(address), trail, response, witness, surroundings);
     try {
-      await ledger.open();
+      await validator.ledger.open();
     } catch (error) {
       witness.close();
       throw error;
     }
-    const signer = new Signer(config, key, ledger, await pubKeyResponse(key.publicKey));
-    return new RunningValidator(config, key, toHex(address), ledger, signer, witness, log);
+    return validator;
   }
 
   /** Ends the connections that `config` no longer has, so that another validator may take their nodes. */
@@ -85,30 +104,33 @@ export class RunningValidator {
   }
 
   /** Starts serving, or changes what differs from before and leaves the rest alone. */
-  async apply(config: ValidatorConfig, identity: Identity | undefined, observe: Signer["observe"]): Promise<void> {
+  async apply(config: ValidatorConfig, identity: Identity | undefined): Promise<void> {
     const before = this.config;
-    const { signer, ledger } = this;
+    const { privval, ledger } = this;
     if (!this.#started || !isDeepStrictEqual(watchSettings(before), watchSettings(config)))
       await this.#restartWatch(config);
-    this.config = signer.policy = config;
-    signer.observe = observe;
+    this.config = config;
     if (config.name !== before.name) {
       this.log = this.#childLog();
-      this.#activity = new Activity(this.log);
+      this.#activity = new Activity(ledger.trail.protocol, this.log);
     }
-    this.log.level = this.rootLog.level;
+    this.log.level = this.#rootLog.level;
     this.#identity = identity;
     for (const node of config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
-      this.#links.push(new Link(node, identity, (request) => answer(signer, request, node.url), this.log));
+      const caller = { name: node.url };
+      this.#links.push(new Link(node, identity, (request) => answer(privval, request, caller), this.log));
     }
     if (this.#started || !ledger.cached) return;
     this.#started = true;
     this.log.info(
-      { address: this.address, custody: this.key.custody, position: formatPosition(ledger.cached.position) },
+      {
+        address: this.address,
+        custody: this.key.custody,
+        position: ledger.trail.protocol.format(ledger.cached.position),
+      },
       "serving",
     );
     logHead(this);
-    ledger.onState = (state) => this.#logHalt(state);
     this.#logHalt(ledger.cached);
   }
 
@@ -126,7 +148,7 @@ export class RunningValidator {
       address: this.address,
       algorithm: this.key.publicKey.algorithm,
       custody: this.key.custody,
-      ...(await readState(this.ledger)),
+      ...(await readState(this.ledger.trail, () => this.ledger.reconcile())),
       key_problem: this.key.problem(),
       failure: this.#activity.failure,
       latency_ms: this.#activity.latencyMs,
@@ -150,19 +172,20 @@ export class RunningValidator {
     const Watch = config.rpc.length > 0 ? (await import("../watch/watch.js")).ChainWatch : undefined;
     const watch = Watch && new Watch({ config, publicKey: key.publicKey, address, ledger, tally: this.#tally, log });
     this.#watch = watch;
-    this.signer.gate = watch && ((arrivedAt) => watch.gate(arrivedAt));
     await old?.close();
   }
 
   #childLog(): Log {
-    return this.rootLog.child({ validator: this.config.name, chain: this.config.chain_id });
+    return this.#rootLog.child({ validator: this.config.name, chain: this.config.chain_id });
   }
 
   /** Whoever halted or resumed it: the watch, the witness, a command or another signer. */
-  #logHalt({ seq, halt, position }: Entry): void {
+  #logHalt({ seq, standing, position }: Entry): void {
+    if (!this.#started) return;
+    const halt = standing.name === "open" ? undefined : standing;
     if ((halt !== undefined) === this.#haltedAt.halted || (!halt && seq < this.#haltedAt.seq)) return;
     this.#haltedAt = { seq, halted: halt !== undefined };
     if (halt) this.log.error({ reason: halt.reason }, "halted; see docs/recovery.md");
-    else this.log.info({ position: formatPosition(position) }, "resumed");
+    else this.log.info({ position: this.ledger.trail.protocol.format(position) }, "resumed");
   }
 }

@@ -2,17 +2,18 @@
 import { lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { hostname, networkInterfaces } from "node:os";
 import { join, relative, resolve } from "node:path";
-import { operator } from "../cli/ledgers.js";
 import { messageOf, PawlError } from "../common/errors.js";
 import { createFile } from "../common/files.js";
 import { parseConfig } from "../config/load.js";
 import type { PublicKey } from "../keys/key.js";
 import { addressOf } from "../keys/public-key.js";
-import type { Change } from "../ledger/entry.js";
-import type { Floor } from "../ledger/floors.js";
-import { Ledger, ledgerId } from "../ledger/ledger.js";
+import { type Floor, floorChange } from "../ledger/floors.js";
+import type { Protocol } from "../ledger/protocol.js";
+import { ledgerId, Trail } from "../ledger/trail.js";
 import { openStore } from "../store/open.js";
 import { certify, createAuthority, newTlsKey } from "../tls/authority.js";
+import { withLedger } from "./ledger.js";
+import { operator } from "./operator.js";
 
 export interface HomePlan {
   /** The text of pawl.toml. */
@@ -21,7 +22,13 @@ export interface HomePlan {
   readonly files: Readonly<Record<string, string>>;
   /** What the server's certificate names, beside loopback. */
   readonly grpcHost?: string;
-  readonly states: readonly { publicKey: PublicKey; chainId: string; kind: "init" | "import"; floor: Floor }[];
+  readonly states: readonly {
+    protocol: Protocol;
+    publicKey: PublicKey;
+    chainId: string;
+    kind: "init" | "import";
+    floor: Floor;
+  }[];
 }
 
 /** For failing before any question is asked. A folder that holds other things, such as a passphrase file, is fine. */
@@ -45,6 +52,7 @@ export async function createHome(home: string, plan: HomePlan): Promise<void> {
   checkHomeIsFree(home, Object.keys(plan.files));
   const files = { ...plan.files, ...(await tlsFiles(plan.grpcHost)) };
   const made: string[] = [];
+  const hadWitness = exists(join(home, "seen"));
   const newFolders = [join(home, "keys"), join(home, "tls"), home].filter((folder) => !exists(folder));
   try {
     mkdirSync(home, { recursive: true, mode: 0o700 });
@@ -59,6 +67,7 @@ export async function createHome(home: string, plan: HomePlan): Promise<void> {
     createFile(join(home, "pawl.toml"), plan.config);
   } catch (error) {
     for (const file of made) rmSync(join(home, file), { force: true });
+    if (!hadWitness) rmSync(join(home, "seen"), { recursive: true, force: true });
     for (const folder of newFolders) if (exists(folder) && readdirSync(folder).length === 0) rmdirSync(folder);
     throw error instanceof PawlError
       ? error
@@ -97,9 +106,9 @@ async function tlsFiles(grpcHost: string | undefined): Promise<Record<string, st
 async function createStates(home: string, states: HomePlan["states"]): Promise<void> {
   const store = await openStore({ home }, { create: true });
   try {
-    for (const { publicKey, chainId, kind, floor } of states) {
-      const change: Change = { ...floor, kind, caller: operator() };
-      const created = await new Ledger(store, ledgerId(await addressOf(publicKey), chainId)).create(change);
+    for (const { protocol, publicKey, chainId, kind, floor } of states) {
+      const trail = new Trail(store, ledgerId(await addressOf(publicKey), chainId), protocol);
+      const created = await withLedger(home, trail, (ledger) => ledger.create(floorChange(kind, floor, operator())));
       if (!created) throw new PawlError(`one key is listed twice for chain "${chainId}"`, "Give each source once.");
     }
   } finally {

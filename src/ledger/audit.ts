@@ -1,28 +1,14 @@
-// A ledger as an audit trail: walking it, checking it and keeping it bounded.
-
-import { isAbove, isSame } from "../guard/guard.js";
-import type { PublicKey } from "../keys/key.js";
-import { verify } from "../keys/public-key.js";
-import { positionOf } from "../protocols/tendermint/messages.js";
-import { readSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
-import type { Row } from "../store/store.js";
-import { type Entry, parseEntry, seqOfKey, sha256 } from "./entry.js";
+// A ledger as an audit trail: checking it, and keeping it bounded.
+import { sha256 } from "../common/text.js";
+import { isNew } from "../guard/guard.js";
+import { isSame } from "../guard/position.js";
+import type { Entry } from "./entry.js";
 import type { Ledger } from "./ledger.js";
-
-/** Small, so that neither reading nor pruning holds the store for long. */
-const PAGE = 100;
-
-export async function* rowsOf({ store, id }: Ledger, fromKey = ""): AsyncGenerator<Row> {
-  for (let from = fromKey; ; ) {
-    const rows = await store.list(id, from, PAGE);
-    yield* rows;
-    if (rows.length < PAGE) return;
-    from = `${rows.at(-1)?.key}0`;
-  }
-}
+import { parseEntry, seqOfKey } from "./record.js";
+import { PAGE, type Trail } from "./trail.js";
 
 /** Drops one page of the entries before the newest `keep`. True if there may be more to drop. */
-export async function pruneOnce({ store, id, cached }: Ledger, keep: number): Promise<boolean> {
+export async function pruneOnce({ trail: { store, id }, cached }: Ledger, keep: number): Promise<boolean> {
   const lastToDrop = (cached?.seq ?? 0) - keep;
   if (lastToDrop < PAGE) return false;
   const [oldest] = await store.list(id, "", 1);
@@ -41,14 +27,12 @@ export interface Verdict {
   readonly fault?: string;
 }
 
+/** Whether the validator's key made this signature. */
+export type Verify = (bytes: Uint8Array, signature: Uint8Array) => Promise<boolean>;
+
 /** Checks each link and signature up to the state. `head` is the hash of an entry that must be among them. */
-export async function verifyTrail(
-  ledger: Ledger,
-  publicKey: PublicKey,
-  chainId: string,
-  head?: string,
-): Promise<Verdict> {
-  const state = await ledger.read();
+export async function verifyTrail(trail: Trail, verify: Verify, chainId: string, head?: string): Promise<Verdict> {
+  const state = await trail.read();
   let [entries, signatures, headFound] = [0, 0, head === undefined];
   let first: number | undefined;
   let last: Entry | undefined;
@@ -59,18 +43,15 @@ export async function verifyTrail(
     head: last && { seq: last.seq, hash: last.hash },
     fault,
   });
+  const isPrunedUpTo = async (key: string): Promise<boolean> =>
+    (await trail.store.list(trail.id, "", 1)).every((oldest) => oldest.key >= key);
 
-  for await (const row of rowsOf(ledger)) {
-    const entry = parseEntry(row.text);
+  for await (const row of trail.rows()) {
+    const entry = parseEntry(trail.protocol, row.text);
     if (entry?.key !== row.key) return verdict(`entry ${seqOfKey(row.key)} cannot be read, or is misfiled`);
     // A running signer may prune past this walk. What it has dropped is no gap.
-    if (
-      last &&
-      entry.seq > last.seq + 1 &&
-      (await ledger.store.list(ledger.id, "", 1)).every(({ key }) => key >= row.key)
-    )
-      last = undefined;
-    const fault = linkFault(entry, last, ledger.id) ?? (await signatureFault(entry, publicKey, chainId));
+    if (last && entry.seq > last.seq + 1 && (await isPrunedUpTo(row.key))) last = undefined;
+    const fault = linkFault(entry, last, trail.id) ?? (await signatureFault(trail, entry, verify, chainId));
     if (fault) return verdict(`entry ${entry.seq} ${fault}`);
     first ??= entry.seq;
     last = entry;
@@ -89,18 +70,23 @@ function linkFault(entry: Entry, last: Entry | undefined, id: string): string | 
   if (!last) return entry.seq === 1 && entry.prev !== sha256(id) ? "belongs to another validator" : undefined;
   if (entry.seq !== last.seq + 1) return `follows entry ${last.seq}: what lay between is gone`;
   if (entry.prev !== last.hash) return `does not link to entry ${last.seq}: one of them was changed`;
-  return entry.kind === "signed" && !isAbove(entry.position, last.position)
-    ? "is not above the entry before"
-    : undefined;
+  const isClaim = entry.kind === "signed" || entry.kind === "claimed";
+  return isClaim && entry.claim && !isNew(entry.claim, last) ? "is not above the entry before" : undefined;
 }
 
-async function signatureFault(entry: Entry, publicKey: PublicKey, chainId: string): Promise<string | undefined> {
+async function signatureFault(
+  { protocol }: Trail,
+  entry: Entry,
+  verify: Verify,
+  chainId: string,
+): Promise<string | undefined> {
   if (entry.kind !== "signed" && !entry.signature) return undefined;
   const signBytes = Buffer.from(entry.signBytes ?? "", "base64");
-  const message = readSignBytes(signBytes);
-  if (message?.chainId !== chainId || !isSame(positionOf(message), entry.position)) {
-    return "has sign bytes of another chain or position";
+  if (protocol.read) {
+    const reading = protocol.read(signBytes);
+    const isInPlace = reading && (protocol.maxLanes > 1 || isSame(reading.claim.position, entry.position));
+    if (!isInPlace || reading.chainId !== chainId) return "has sign bytes of another chain or position";
   }
-  const valid = await verify(publicKey, signBytes, Buffer.from(entry.signature ?? "", "base64"));
+  const valid = await verify(signBytes, Buffer.from(entry.signature ?? "", "base64"));
   return valid ? undefined : "has a signature that does not verify";
 }

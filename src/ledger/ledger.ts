@@ -1,30 +1,28 @@
-// One validator's sign state and audit trail. Every change is an entry, made from the newest one and stored
-// only if that one is still the newest, so a race between requests, processes or machines has one winner.
+// One validator's ledger, for writing. No state is trusted until the witness has compared it with what was seen before.
+import { toBase64 } from "../common/text.js";
+import { type Claim, isNew } from "../guard/guard.js";
+import { isAbove, type Position } from "../guard/position.js";
+import type { Change, Entry } from "./entry.js";
+import type { Trail } from "./trail.js";
+import { lossOf, type Sighting, type Witness } from "./witness.js";
+import { readAndWrite, tryWrite } from "./write.js";
 
-import { PawlError } from "../common/errors.js";
-import { toBase64, toHex } from "../common/text.js";
-import { isAbove, isSame, type Position } from "../guard/guard.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
-import { damagedState, missingState, type StateError } from "../store/errors.js";
-import type { Store } from "../store/store.js";
-import { type Change, type Entry, type Halt, isFloor, nextEntry, parseEntry, positionKey, reachOf } from "./entry.js";
-import type { Sighting, Witness } from "./witness.js";
-
-const MAX_LOST_RACES = 50;
-
-export const ledgerId = (address: Uint8Array, chainId: string): string => `${toHex(address)}/${chainId}`;
+interface Evidence {
+  readonly reason: string;
+  readonly seen: Position;
+  readonly caller: string;
+}
 
 export class Ledger {
-  /** Hears of each state that is read or written. */
-  onState: (state: Entry) => void = () => {};
   #newest: Entry | undefined;
-  /** A halt that the store has not taken yet. Nothing is read or written until it has. */
-  #owed: (Halt & { readonly caller: string }) | undefined;
+  /** Evidence that the store has not taken yet. Nothing else is read or written until it has. */
+  #owed: Evidence | undefined;
 
+  /** `onState` hears of each state that is read or written. */
   constructor(
-    readonly store: Store,
-    readonly id: string,
-    private readonly witness?: Witness,
+    readonly trail: Trail,
+    private readonly witness: Witness,
+    private readonly onState: (state: Entry) => void = () => {},
   ) {}
 
   /** The state as last seen. It may be out of date: good for refusing early, never for approving. */
@@ -32,145 +30,101 @@ export class Ledger {
     return this.#newest;
   }
 
-  /** The stored state. Throws if there is none. */
-  async read(): Promise<Entry> {
-    if (this.#owed) await this.#recordHalt();
-    const seen = this.witness?.seen;
-    return this.#adopt(await this.store.read(this.id), seen);
+  /** Gives the stored state, after writing any halt that is due: one that is owed, or one for a rolled-back store. */
+  async reconcile(): Promise<Entry> {
+    if (this.#owed) await this.#recordOwed();
+    let seen: Sighting | undefined;
+    const read = (): Promise<Entry> => {
+      // Taken before the read, or a write that finished meanwhile would look like a loss.
+      seen = this.witness.seen;
+      return this.trail.read();
+    };
+    // One stale answer from the store halts nothing: the trail is asked twice, and a write on a stale state fails.
+    const haltIfLost = async (state: Entry): Promise<Change | undefined> => {
+      const reason = (await lossOf(this.trail, state, seen)) && (await lossOf(this.trail, state, seen));
+      return seen && reason ? haltFor(state, { reason, seen: seen.position, caller: "witness" }) : undefined;
+    };
+    return this.#remember((await readAndWrite(this.trail, haltIfLost, read)).state);
   }
 
-  /** `read`, checked against its copy at the end of the trail. */
+  /** For the first look: `reconcile`, on a state that matches its trail. */
   async open(): Promise<Entry> {
-    const state = await this.read();
-    const [copy, later] = await this.store.list(this.id, state.key, 2);
-    const outrun = later !== undefined && (await this.read()).hash === state.hash;
-    if (copy?.text !== state.text || outrun) throw this.#damaged("does not match its audit trail");
-    return state;
-  }
-
-  /** Records a new signature, only above the stored position and only if not halted. True once it is durable. */
-  async advance(position: Position, signBytes: Uint8Array, signature: Uint8Array, caller: string): Promise<boolean> {
-    const signed = {
-      kind: "signed",
-      caller,
-      position,
-      signBytes: toBase64(signBytes),
-      signature: toBase64(signature),
-    } as const;
-    const entry = await this.append((state) => (!state.halt && isAbove(position, state.position) ? signed : undefined));
-    return entry !== undefined;
-  }
-
-  /** Stores what `decide` makes of the state, if anything. It is asked again whenever the state turns out newer. */
-  async append(decide: (state: Entry) => Change | undefined): Promise<Entry | undefined> {
-    if (this.#owed) await this.#recordHalt();
-    const cached = this.#newest;
-    let state = cached ?? (await this.read());
-    for (let race = 0; race < MAX_LOST_RACES; race++) {
-      const change = decide(state);
-      if (!change) {
-        if (state !== cached) return undefined;
-        state = await this.read();
-        continue;
-      }
-      if (isAbove(state.position, change.position)) throw new Error("the sign state only moves forward");
-      const entry = nextEntry(this.id, state, change);
-      const seen = this.witness?.seen;
-      const stored = await this.store.swap(this.id, state.text, entry);
-      if (stored === entry.text) return this.#remember(entry);
-      state = await this.#adopt(stored, seen);
-    }
-    throw new PawlError("the sign state kept changing under this write", "Try again.");
+    await this.trail.open();
+    return this.reconcile();
   }
 
   /** Brings the state into being. Undefined if it exists already. */
   async create(change: Change): Promise<Entry | undefined> {
-    const entry = nextEntry(this.id, undefined, change);
-    return (await this.store.swap(this.id, undefined, entry)) === entry.text ? this.#remember(entry) : undefined;
+    const entry = await tryWrite(this.trail, undefined, change);
+    return entry && this.#remember(entry);
   }
 
-  /** Stops all signing until an operator resumes it. If this rejects, signing stays stopped all the same. */
+  /** Stores what `decide` makes of the state, if anything. It is asked again whenever the state turns out newer. */
+  async append(decide: (state: Entry) => Change | undefined): Promise<Entry | undefined> {
+    // The cached state saves a read. If it is out of date, the write fails and changes nothing.
+    const cached = this.#owed ? undefined : this.#newest;
+    const change = cached && decide(cached);
+    const entry = change && (await tryWrite(this.trail, cached, change));
+    if (entry) return this.#remember(entry);
+    const { state, written } = await readAndWrite(this.trail, decide, () => this.reconcile());
+    return written ? this.#remember(state) : undefined;
+  }
+
+  /**
+   * Records a claim, with its signature if that exists already, only if the stored state is open and the claim is new.
+   * True once it is durable. From then on, no other value can be recorded at its position.
+   */
+  async advance(claim: Claim, caller: string, signed?: { bytes: Uint8Array; signature: Uint8Array }): Promise<boolean> {
+    const change: Change = signed
+      ? { kind: "signed", caller, claim, signBytes: toBase64(signed.bytes), signature: toBase64(signed.signature) }
+      : { kind: "claimed", caller, claim };
+    const entry = await this.append((state) =>
+      state.standing.name === "open" && isNew(claim, state) ? change : undefined,
+    );
+    return entry !== undefined;
+  }
+
+  /** Stops all signing, for a signature at `seen` that Pawl did not make. If this rejects, it stays stopped all the same. */
   async halt(reason: string, seen: Position, caller: string): Promise<void> {
     if (!this.#owed || isAbove(seen, this.#owed.seen)) this.#owed = { reason, seen, caller };
-    await this.read();
+    await this.reconcile();
   }
 
-  /** The entry that first reached `position` or passed it. */
-  async firstFrom(position: Position): Promise<Entry | undefined> {
-    return (await this.entries(positionKey(position), 1))[0];
-  }
-
-  async entries(fromKey: string, limit: number): Promise<Entry[]> {
-    return (await this.store.list(this.id, fromKey, limit)).map(({ text }) => this.#parse(text));
-  }
-
-  /** Whether a signature at `position` is one that the ledger holds, or lies under a floor or in pruned history. */
-  async accountsFor(position: Position, matches: (entry: Entry) => boolean): Promise<boolean> {
-    const first = await this.firstFrom(position);
-    if (!first) return false;
-    if (isFloor(first.kind)) return true;
-    if (first.kind === "signed" && isSame(first.position, position)) return matches(first);
-    const [oldest] = await this.entries("", 1);
-    return oldest !== undefined && oldest.seq >= first.seq;
-  }
-
-  /** Whether the store has forgotten something that this signer saw in it. */
-  async hasLost(state: Entry, seen: Sighting): Promise<boolean> {
-    if (isAbove(seen.position, reachOf(state))) return true;
-    if (!seen.hash || seen.hash === state.hash || seen.hash === state.prev || state.halt) return false;
-    return !(await this.accountsFor(seen.position, (entry) => entry.hash === seen.hash));
-  }
-
-  /** `seen` dates from before the read, or a write that finished meanwhile would look like a loss. */
-  async #adopt(text: string | undefined, seen: Sighting | undefined): Promise<Entry> {
-    if (text === undefined) throw missingState(`${this.store.location} has no sign state for ${this.id}`);
-    const state = this.#parse(text);
-    if (!seen || !(await this.hasLost(state, seen))) return this.#remember(state);
-    const reason =
-      `the state in ${this.store.location} was rolled back: it is at ${formatPosition(state.position)}, ` +
-      `and lacks ${formatPosition(seen.position)}, which this signer has seen signed`;
-    const halted = await writeHalt(new Ledger(this.store, this.id), { reason, seen: seen.position }, "witness");
-    this.witness?.reported();
-    return this.#remember(halted);
-  }
-
-  async #recordHalt(): Promise<void> {
+  async #recordOwed(): Promise<void> {
     for (let owed = this.#owed; owed; owed = this.#owed) {
+      const evidence = owed;
       try {
-        this.#newest = await writeHalt(new Ledger(this.store, this.id), owed, owed.caller);
+        const { state } = await readAndWrite(this.trail, async (state) =>
+          (await this.#isNews(evidence, state)) ? haltFor(state, evidence) : undefined,
+        );
+        // A request that comes before the next read must not find the open state in the cache.
+        if (state.standing.name !== "open") this.#newest = state;
       } catch (error) {
-        this.witness?.sawForeign(owed.seen);
+        this.witness.sawForeign(evidence.seen);
         throw error;
       }
-      this.witness?.reported();
-      if (this.#owed === owed) this.#owed = undefined;
+      if (this.#owed === evidence) this.#owed = undefined;
     }
   }
 
+  /** After a hand-over another signer is meant to sign, and what lies under a floor has been dealt with. */
+  async #isNews({ seen }: Evidence, state: Entry): Promise<boolean> {
+    const { standing } = state;
+    if (standing.name === "handed_over") return false;
+    if (standing.name !== "open" && !isAbove(seen, standing.seen)) return false;
+    return !(await this.trail.isUnderFloor(seen, state));
+  }
+
   #remember(entry: Entry): Entry {
-    this.witness?.saw(entry);
+    this.witness.saw(entry);
     this.#newest = entry;
     this.onState(entry);
     return entry;
   }
-
-  #parse(text: string): Entry {
-    const entry = parseEntry(text);
-    if (!entry) throw this.#damaged("has an entry that cannot be read");
-    return entry;
-  }
-
-  #damaged(fault: string): StateError {
-    return damagedState(`the sign state of ${this.id} in ${this.store.location} ${fault}`);
-  }
 }
 
-/** Gives the halted state. It adds no entry if a halt already covers what was seen. */
-async function writeHalt(ledger: Ledger, { reason, seen }: Halt, caller: string): Promise<Entry> {
-  const written = await ledger.append((state) => {
-    if (state.halt && !isAbove(seen, state.halt.seen)) return undefined;
-    const halt = { ...(state.halt?.moved ? state.halt : { reason }), seen };
-    return { kind: "halt", caller, position: state.position, halt };
-  });
-  return written ?? ledger.read();
+/** A validator that has left this store stays as it is, and only notes how far the key was seen. */
+function haltFor({ standing }: Entry, { reason, seen, caller }: Evidence): Change {
+  const stays = standing.name !== "open" && standing.name !== "halted";
+  return { kind: "halt", caller, standing: stays ? { ...standing, seen } : { name: "halted", reason, seen } };
 }

@@ -1,129 +1,141 @@
-// Takes a validator's state from one store to another. The source closes before the target opens, so a move that is
-// cut short leaves neither able to sign, and running it again finishes it.
-
-import { PawlError, SetupError } from "../common/errors.js";
-import { highest, isAbove, isSame } from "../guard/guard.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
-import { rowsOf } from "./audit.js";
-import { type Change, type Entry, parseEntry, positionKey, reachOf } from "./entry.js";
-import { exportFloor, type Floor } from "./floors.js";
+// Takes a validator's state from one store to another, in three writes:
+//   1. The source becomes "moving", with a ticket for the target. A crash here leaves neither able to sign.
+//   2. The target opens, if it still stands as the ticket says. Opening changes that, so a ticket works once.
+//   3. The source becomes "moved", so that a target which is later restored cannot be opened a second time.
+// Running the move again carries on from wherever it was cut short.
+import { SetupError } from "../common/errors.js";
+import { highest, isAbove, isSame } from "../guard/position.js";
+import { type Change, type Entry, reachOf } from "./entry.js";
+import { exportFloor, type Floor, floorChange, refuseUnlessLive } from "./floors.js";
 import { Ledger } from "./ledger.js";
-import type { Witness } from "./witness.js";
+import { parseEntry } from "./record.js";
+import { isLive, OPEN, type Standing, type Ticket } from "./standing.js";
+import type { Trail } from "./trail.js";
+import { lossOf, type Witness } from "./witness.js";
+import { readAndWrite, tryWrite } from "./write.js";
 
-/**
- * The `detail` of a move-out, as JSON. It opens one store once, so that neither a copy of the closed source
- * nor a later repeat of the command can open a second.
- */
-interface Ticket {
-  /** The target's fingerprint. */
-  readonly to: string;
-  /** How the target stood. Opening it changes that. */
-  readonly standing: string;
-  /** Why the source was halted, if it was. */
-  readonly halt?: string;
-  readonly used?: true;
-}
+type Departure = Extract<Standing, { name: "moving" | "moved" }> & { readonly ticket: Ticket };
 
-const isOpen = (state: Entry | undefined): boolean => state !== undefined && !state.halt?.moved;
-const standingOf = (state: Entry | undefined): string => `${state?.floorSeq ?? 0} ${isOpen(state) ? "open" : "closed"}`;
+const livesIn = (state: Entry | undefined): boolean => state !== undefined && isLive(state.standing);
 
-const stateOf = async (ledger: Ledger): Promise<Entry | undefined> =>
-  (await ledger.store.read(ledger.id)) === undefined ? undefined : ledger.open();
-
-/** Gives the state at the target, and whether this call changed it. Neither ledger may have a witness of its own. */
+/** Gives the state at the target, and whether this call changed it. */
 export async function moveState(
-  source: Ledger,
-  target: Ledger,
+  source: Trail,
+  target: Trail,
   witness: Witness,
   caller: string,
 ): Promise<{ readonly state: Entry; readonly moved: boolean }> {
-  const there = await stateOf(target);
-  if (there && isOpen(there) && !(await stateOf(source))) return { state: there, moved: false };
-  const left = await closeSource(source, target, there, witness, caller);
-  const ticket = await ticketOf(source, left);
-  if (ticket?.to !== target.store.fingerprint) throw wentElsewhere(left, target);
+  const there = await target.openIfAny();
+  if (there?.standing.name === "handed_over") refuseUnlessLive(target.protocol, there);
+  if (there && livesIn(there) && !(await source.openIfAny())) return { state: there, moved: false };
 
-  const floor = await exportFloor(source, left);
-  const arrive = (state: Entry | undefined): Change | undefined => {
-    const valid = !ticket.used && ticket.standing === standingOf(state);
-    const behind = state && isOpen(state) && isAbove(floor.position, reachOf(state));
-    if (!valid && !behind) return undefined;
-    return { kind: "move-in", caller, detail: `from ${source.store.location}`, ...merge(left, floor, ticket, state) };
-  };
+  const left = await closeSource(source, target, there, witness, caller);
+  const departure = await departureOf(source, left);
+  if (departure?.ticket.to !== target.store.fingerprint) throw wentElsewhere(left, target);
+
+  const floor = { ...(await exportFloor(source, left)), detail: `from ${source.store.location}` };
+  const arrive = (state: Entry | undefined): Change | undefined =>
+    mayOpen(departure, state) || (state && livesIn(state) && isAbove(floor.position, reachOf(state)))
+      ? arrival(target, left, departure, floor, state, caller)
+      : undefined;
   const first = there ? undefined : arrive(undefined);
   if (!there && !first) throw wentElsewhere(left, target);
-  const entry = (first && (await target.create(first))) ?? (await target.append(arrive));
-  const state = entry ?? (await target.read());
-  if (!isOpen(state)) throw wentElsewhere(left, target);
+  const created = first && (await tryWrite(target, undefined, first));
+  const { state, written } = created ? { state: created, written: true } : await readAndWrite(target, arrive);
+  if (!livesIn(state)) throw wentElsewhere(left, target);
 
-  // A target that is later put back to how it stood must not open a second time.
-  const detail = JSON.stringify({ ...ticket, used: true });
-  await source.append(({ position, halt, floorSeq }) =>
-    ticket.used || floorSeq !== left.floorSeq ? undefined : { kind: "move-out", caller, position, halt, detail },
+  await readAndWrite(source, ({ standing, floorSeq }) =>
+    standing.name === "moving" && floorSeq === left.floorSeq
+      ? { kind: "move-out", caller, standing: { ...standing, name: "moved", ticket: departure.ticket } }
+      : undefined,
   );
-  return { state, moved: entry !== undefined };
+  return { state, moved: written };
 }
 
 /** Gives the closed state. A signer that is running on the source stops here, at its next write. */
 async function closeSource(
-  source: Ledger,
-  target: Ledger,
+  source: Trail,
+  target: Trail,
   there: Entry | undefined,
   witness: Witness,
   caller: string,
 ): Promise<Entry> {
+  const { format } = source.protocol;
   const here = await source.open();
-  if (!isOpen(here)) return here;
-  if (there && !isOpen(there) && isAbove(there.position, reachOf(here))) {
+  if (here.standing.name === "handed_over") refuseUnlessLive(source.protocol, here);
+  if (!livesIn(here)) return here;
+  if (there && !livesIn(there) && isAbove(there.position, reachOf(here))) {
     throw new SetupError(
-      `${source.store.location} is at ${formatPosition(here.position)}, but the state had reached ` +
-        `${formatPosition(there.position)} when it left ${target.store.location}: this is an old copy`,
+      `${source.store.location} is at ${format(here.position)}, but the state had reached ` +
+        `${format(there.position)} when it left ${target.store.location}: this is an old copy`,
       "Nothing was changed. Run the move on the signer that has the state now.",
     );
   }
-  // The witness serves both stores. What it saw in an open target is not missing from the source.
-  const { seen } = witness;
-  const seenThere = there && seen && isOpen(there) && !(await target.hasLost(there, seen));
-  await new Ledger(source.store, source.id, seenThere ? undefined : witness).append((state) => {
-    if (!isOpen(state)) return undefined;
-    const ticket: Ticket = { to: target.store.fingerprint, standing: standingOf(there), halt: state.halt?.reason };
-    const halt = {
-      reason: `the sign state was moved to ${target.store.location}`,
-      seen: reachOf(state),
-      moved: true,
-    } as const;
-    return { kind: "move-out", caller, position: state.position, halt, detail: JSON.stringify(ticket) };
+  // The witness serves both stores. What it saw in a live target is not missing from the source.
+  const seenThere = there && witness.seen && livesIn(there) && !(await lossOf(target, there, witness.seen));
+  if (!seenThere) await new Ledger(source, witness).reconcile();
+
+  const { state: left } = await readAndWrite(source, (state) => {
+    if (!livesIn(state)) return undefined;
+    const ticket: Ticket = {
+      to: target.store.fingerprint,
+      targetFloorSeq: there?.floorSeq ?? 0,
+      targetWasLive: livesIn(there),
+      haltReason: haltReasonOf(state),
+    };
+    const reason = `the sign state was moved to ${target.store.location}`;
+    return { kind: "move-out", caller, standing: { name: "moving", reason, seen: reachOf(state), ticket } };
   });
-  const left = await source.read();
-  if (isOpen(left))
-    throw new PawlError("another move of this validator is under way", "Let it finish, then try again.");
   return left;
 }
 
-async function ticketOf(source: Ledger, left: Entry): Promise<Ticket | undefined> {
-  let detail: string | undefined;
-  for await (const { text } of rowsOf(source, positionKey(left.position))) {
-    const entry = parseEntry(text);
-    if (entry?.kind === "move-out" && entry.floorSeq === left.floorSeq) detail = entry.detail;
+/** A halt that version 1 wrote during a move dropped the ticket. The move-out before it still has it. */
+async function departureOf(source: Trail, left: Entry): Promise<Departure | undefined> {
+  const isDeparture = (standing: Standing): standing is Departure =>
+    (standing.name === "moving" || standing.name === "moved") && standing.ticket !== undefined;
+  if (isDeparture(left.standing)) return left.standing;
+  let latest: Departure | undefined;
+  for await (const { text } of source.rows(left.position)) {
+    const entry = parseEntry(source.protocol, text);
+    if (entry?.floorSeq === left.floorSeq && isDeparture(entry.standing)) latest = entry.standing;
   }
-  return detail === undefined ? undefined : (JSON.parse(detail) as Ticket);
+  return latest;
 }
 
+const mayOpen = ({ name, ticket }: Departure, there: Entry | undefined): boolean =>
+  name === "moving" &&
+  there?.standing.name !== "handed_over" &&
+  ticket.targetFloorSeq === (there?.floorSeq ?? 0) &&
+  ticket.targetWasLive === livesIn(there);
+
+const haltReasonOf = (state: Entry | undefined): string | undefined =>
+  state?.standing.name === "halted" ? state.standing.reason : undefined;
+
 /** The higher of the two states, halted if either was, or if a closed store has seen a signature that neither made. */
-function merge(left: Entry, floor: Floor, ticket: Ticket, there: Entry | undefined): Floor & Pick<Change, "halt"> {
+function arrival(
+  { protocol }: Trail,
+  left: Entry,
+  departure: Departure,
+  floor: Floor,
+  there: Entry | undefined,
+  caller: string,
+): Change {
   const position = highest(floor.position, there && reachOf(there));
   const unexplained = isAbove(position, highest(left.position, there?.position));
   const reason =
-    (ticket.used ? undefined : ticket.halt) ??
-    (isOpen(there) ? there?.halt?.reason : undefined) ??
-    (unexplained ? `the key was seen at ${formatPosition(position)}, which neither store had signed` : undefined);
-  const halt = reason === undefined ? undefined : { reason, seen: position };
-  return { ...(isSame(position, floor.position) && floor), position, halt };
+    (departure.name === "moving" ? departure.ticket.haltReason : undefined) ??
+    haltReasonOf(there) ??
+    (unexplained ? `the key was seen at ${protocol.format(position)}, which neither store had signed` : undefined);
+  const merged = isSame(position, floor.position) ? floor : { position, detail: floor.detail };
+  const standing: Standing = reason === undefined ? OPEN : { name: "halted", reason, seen: position };
+  return { ...floorChange("move-in", merged, caller), standing };
 }
 
-const wentElsewhere = ({ halt, position }: Entry, target: Ledger): SetupError =>
-  new SetupError(
-    `${halt?.reason}, at ${formatPosition(position)}, and that move cannot open ${target.store.location} now`,
+function wentElsewhere({ standing, position }: Entry, target: Trail): SetupError {
+  const reason = standing.name === "open" ? "the sign state was moved" : standing.reason;
+  return new SetupError(
+    `${reason}, at ${target.protocol.format(position)}, and that move cannot open ${target.store.location} now`,
     "Both could then sign. Finish that move, or move the state from where it is now. " +
       'If that store is gone for good, see "When a move cannot finish" in docs/high-availability.md.',
   );
+}

@@ -2,40 +2,91 @@
 // It can only cause a halt, never allow a signature, so it is not worth a sync: a lost one means "seen nothing".
 import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { messageOf, SetupError } from "../common/errors.js";
+import { codeOf, messageOf, SetupError } from "../common/errors.js";
 import { adoptOwner, makeFolder } from "../common/files.js";
-import { highest, isAbove, type Position } from "../guard/guard.js";
-import { type Entry, positionFromJson, reachOf } from "./entry.js";
+import { highest, isAbove, isSame, type Position } from "../guard/position.js";
+import { type Entry, reachOf } from "./entry.js";
+import { type Protocol, positionFromJson } from "./protocol.js";
+import type { Trail } from "./trail.js";
 
-export interface Sighting {
-  readonly position: Position;
-  /** The hash of the entry, if it was a signature. */
-  readonly hash?: string;
-}
+export type Sighting = { readonly position: Position } & (
+  | { readonly kind: "position" }
+  /** The entry that recorded a claim there. */
+  | { readonly kind: "entry"; readonly hash: string; readonly seq: number }
+  /** A signature that Pawl did not make, seen while the store could not take the halt. */
+  | { readonly kind: "foreign" }
+);
 
 /** Always written whole, in place, within one disk sector. */
 const RECORD_BYTES = 128;
 
 export const witnessPath = (home: string, id: string): string => join(home, "seen", encodeURIComponent(id));
 
+/** For verbs that only read: it makes no file. */
+export function readSighting(home: string, id: string, protocol: Protocol): Sighting | undefined {
+  const path = witnessPath(home, id);
+  const record = Buffer.alloc(RECORD_BYTES);
+  try {
+    const fd = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW);
+    try {
+      readSync(fd, record);
+    } finally {
+      closeSync(fd);
+    }
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return undefined;
+    throw cannotOpen(path, error);
+  }
+  // The position's numbers; then the word "foreign", or an entry's hash and number, or nothing.
+  const words = record.toString("latin1").trim().split(" ");
+  const numbers = Object.fromEntries(protocol.fields.map(({ name }, index) => [name, words[index]]));
+  const position = positionFromJson(protocol, numbers);
+  const [hash, seq] = words.slice(protocol.fields.length);
+  if (!position?.length) return undefined;
+  if (hash === "foreign") return { kind: "foreign", position };
+  return hash ? { kind: "entry", position, hash, seq: Number(seq) || 0 } : { kind: "position", position };
+}
+
+const cannotOpen = (path: string, error: unknown): SetupError =>
+  new SetupError(`cannot open ${path}: ${messageOf(error)}`, "The signer's user must own the home.");
+
+/** What the store has forgotten of a sighting, as the reason for a halt. Undefined if nothing. */
+export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefined): Promise<string | undefined> {
+  if (!seen || !(await hasLost(trail, state, seen))) return undefined;
+  const { format } = trail.protocol;
+  if (seen.kind === "foreign") {
+    return `a signature that Pawl did not release was seen, up to ${format(seen.position)}, while the store was failing`;
+  }
+  return (
+    `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, ` +
+    `and lacks ${format(seen.position)}, which this signer has seen signed`
+  );
+}
+
+async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<boolean> {
+  if (isAbove(seen.position, reachOf(state))) return true;
+  if (seen.kind === "position" || state.standing.name !== "open") return false;
+  if (seen.kind === "foreign") return !(await trail.isUnderFloor(seen.position, state));
+  // The store is far enough, but may have got there a second time, with other entries.
+  if (seen.hash === state.hash || seen.hash === state.prev) return false;
+  if ((await trail.firstFrom(seen.position, seen.seq))?.hash === seen.hash) return false;
+  return !(await trail.accountsFor(seen.position, ({ hash }) => hash === seen.hash));
+}
+
 export class Witness {
   #fd: number;
   #seen: Sighting | undefined;
 
-  constructor(home: string, id: string) {
+  constructor(home: string, id: string, protocol: Protocol) {
     const path = witnessPath(home, id);
-    const record = Buffer.alloc(RECORD_BYTES);
     try {
       makeFolder(dirname(path));
-      this.#fd = openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
+      this.#fd = openSync(path, constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
       adoptOwner(path);
-      readSync(this.#fd, record);
     } catch (error) {
-      throw new SetupError(`cannot open ${path}: ${messageOf(error)}`, "The signer's user must own the home.");
+      throw cannotOpen(path, error);
     }
-    const [height, round, step, hash] = record.toString("latin1").trim().split(" ");
-    const position = positionFromJson({ height, round, step });
-    this.#seen = position && { position, hash };
+    this.#seen = readSighting(home, id, protocol);
   }
 
   get seen(): Sighting | undefined {
@@ -44,34 +95,35 @@ export class Witness {
 
   /** Call only with an entry that is already durable. */
   saw(entry: Entry): void {
-    const position = reachOf(entry);
-    if (this.#seen && !isAbove(position, this.#seen.position)) return;
-    this.#write({ position, hash: entry.kind === "signed" ? entry.hash : undefined });
-  }
-
-  /** For a signature that no entry matches. It halts the next start, should the store not take the halt now. */
-  sawForeign(position: Position): void {
-    this.#write({ position: highest(position, this.#seen?.position), hash: "foreign" });
-  }
-
-  /** Once a halt has put a lost signature on record, only its position still matters. */
-  reported(): void {
-    if (this.#seen) this.#write({ position: this.#seen.position });
-  }
-
-  #write(seen: Sighting): void {
-    this.#seen = seen;
-    const { height, round, step } = seen.position;
-    try {
-      writeSync(this.#fd, `${height} ${round} ${step} ${seen.hash ?? ""}`.padEnd(RECORD_BYTES), 0);
-    } catch {
-      // The copy in memory still guards this run, and the store reports a full or failing disk.
+    const [position, before] = [reachOf(entry), this.#seen];
+    const { claim, hash, seq } = entry;
+    if (before && !isAbove(position, before.position)) {
+      // A claim in a lower lane leaves the highest position where it was.
+      const isLaterClaim = claim && before.kind === "entry" && seq > before.seq && isSame(position, before.position);
+      if (!isLaterClaim) return;
     }
+    const isClaim = entry.kind === "signed" || entry.kind === "claimed";
+    this.#write(isClaim && claim ? { kind: "entry", position, hash, seq } : { kind: "position", position });
+  }
+
+  /** It halts the next start, should the store not take the halt before then. */
+  sawForeign(position: Position): void {
+    this.#write({ kind: "foreign", position: highest(position, this.#seen?.position) });
   }
 
   close(): void {
     closeSync(this.#fd);
     // A late write must not land in whichever file gets the number next.
     this.#fd = -1;
+  }
+
+  #write(seen: Sighting): void {
+    this.#seen = seen;
+    const rest = seen.kind === "entry" ? `${seen.hash} ${seen.seq}` : seen.kind === "foreign" ? "foreign" : "";
+    try {
+      writeSync(this.#fd, `${seen.position.join(" ")} ${rest}`.padEnd(RECORD_BYTES), 0);
+    } catch {
+      // The copy in memory still guards this run, and the store reports a full or failing disk.
+    }
   }
 }

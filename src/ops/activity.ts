@@ -2,7 +2,7 @@
 
 import type { Log } from "../common/log.js";
 import { Throttle } from "../common/throttle.js";
-import { blockOf, positionOf, STEP_NAMES } from "../protocols/tendermint/messages.js";
+import { type Protocol, positionToJson } from "../ledger/protocol.js";
 import type { RefusalCode, Report } from "../signer/outcome.js";
 
 const LATENCIES_KEPT = 100;
@@ -23,7 +23,10 @@ export class Activity {
   readonly #latencies: number[] = [];
   readonly #throttle: Throttle;
 
-  constructor(private readonly log: Log) {
+  constructor(
+    private readonly protocol: Protocol,
+    private readonly log: Log,
+  ) {
     this.#throttle = new Throttle(log);
   }
 
@@ -38,13 +41,14 @@ export class Activity {
       this.failure = undefined;
       if (this.#latencies.push(totalMs) > LATENCIES_KEPT) this.#latencies.shift();
       // Caller-chosen bytes wait for no sync, so nothing else bounds their rate.
-      if (report.message || this.#throttle.allows("signed bytes", 500)) this.log.info(fieldsOf(report), "signed");
+      if (report.request.claim || this.#throttle.allows("signed bytes", 500))
+        this.log.info(fieldsOf(this.protocol, report), "signed");
     } else if (outcome.kind === "refused") {
       const { code, reason } = outcome;
       if (code === "unavailable") this.failure = reason;
       if (this.#throttle.allows(`${code} refusals`))
-        this.log[LEVELS[code]]({ ...fieldsOf(report), code, reason }, "refused");
-    } else if (this.#throttle.allows("repeats", 500)) this.log.info(fieldsOf(report), "repeated");
+        this.log[LEVELS[code]]({ ...fieldsOf(this.protocol, report), code, reason }, "refused");
+    } else if (this.#throttle.allows("repeats", 500)) this.log.info(fieldsOf(this.protocol, report), "repeated");
   }
 
   close(): void {
@@ -52,10 +56,7 @@ export class Activity {
   }
 }
 
-function fieldsOf({ request, caller, message, outcome, totalMs }: Report): object {
-  const ms = Math.round(totalMs * 1000) / 1000;
-  if (!message || (outcome.kind === "refused" && outcome.code === "invalid")) return { caller, type: request, ms };
-  const { height, round, step } = positionOf(message);
-  const block = message.blockId && message.blockId.hash.length > 32 ? undefined : blockOf(message);
-  return { caller, type: STEP_NAMES[step] ?? request, height: `${height}`, round, block, ms };
+function fieldsOf(protocol: Protocol, { request, caller, totalMs }: Report): object {
+  const position = request.claim && positionToJson(protocol, request.claim.position);
+  return { caller, type: request.type, ...position, ...request.details?.(), ms: Math.round(totalMs * 1000) / 1000 };
 }

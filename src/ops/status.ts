@@ -3,18 +3,22 @@
 import { explain } from "../common/errors.js";
 import type { AlgorithmName, Custody } from "../keys/key.js";
 import type { Entry } from "../ledger/entry.js";
-import type { Ledger } from "../ledger/ledger.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
+import { positionToJson } from "../ledger/protocol.js";
+import type { Standing } from "../ledger/standing.js";
+import type { Trail } from "../ledger/trail.js";
 import type { WatchStatus } from "../watch/watch.js";
 
 export interface StoredState {
-  readonly height: string;
-  readonly round: number;
-  readonly step: number;
+  /** The position's numbers go by their protocol's names. These are Tendermint's. */
+  readonly height?: string;
+  readonly round?: number;
+  readonly step?: number;
   /** For people. */
   readonly position: string;
   /** When that position was signed. Absent if it is a floor. */
   readonly signed_at?: string;
+  readonly standing: Standing["name"];
+  /** Why it does not sign, unless it is open. */
   readonly halt?: string;
 }
 
@@ -52,22 +56,24 @@ export interface Status {
   readonly reload_problem?: string;
 }
 
-export async function describeState(ledger: Ledger, state: Entry): Promise<StoredState> {
-  const { position, halt } = state;
-  const reached = state.kind === "signed" ? state : await ledger.firstFrom(position);
+export async function describeState(trail: Trail, state: Entry): Promise<StoredState> {
+  const { position, standing } = state;
+  const reached = state.kind === "signed" ? state : await trail.firstFrom(position);
   return {
-    height: `${position.height}`,
-    round: position.round,
-    step: position.step,
-    position: formatPosition(position),
-    signed_at: reached?.kind === "signed" ? reached.time : undefined,
-    halt: halt?.reason,
+    ...positionToJson(trail.protocol, position),
+    position: trail.protocol.format(position),
+    signed_at: reached?.kind === "signed" || reached?.kind === "claimed" ? reached.time : undefined,
+    standing: standing.name,
+    halt: standing.name === "open" ? undefined : standing.reason,
   };
 }
 
-export async function readState(ledger: Ledger): Promise<Pick<ValidatorStatus, "state" | "store_problem">> {
+export async function readState(
+  trail: Trail,
+  read: () => Promise<Entry>,
+): Promise<Pick<ValidatorStatus, "state" | "store_problem">> {
   try {
-    return { state: await describeState(ledger, await ledger.read()) };
+    return { state: await describeState(trail, await read()) };
   } catch (error) {
     return { store_problem: explain(error) };
   }

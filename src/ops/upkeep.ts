@@ -57,7 +57,7 @@ export class Upkeep {
       if (this.#closed) return;
       try {
         // An idle signer, too, must see a halt, and witness how far the others of its cluster have come.
-        await validator.ledger.read();
+        await validator.ledger.reconcile();
         while (!this.#closed && (await pruneOnce(validator.ledger, this.estate.keep()))) await yieldTurn();
       } catch (error) {
         // Requests and the status report a failing store.

@@ -1,4 +1,4 @@
-import type { Signable, Timestamp } from "../protocols/tendermint/messages.js";
+import type { Request } from "./task.js";
 
 export const REFUSAL_CODES = ["stale", "conflict", "invalid", "forbidden", "halted", "unavailable"] as const;
 export type RefusalCode = (typeof REFUSAL_CODES)[number];
@@ -10,30 +10,37 @@ export interface Refusal {
   readonly reason: string;
 }
 
-export interface Signed {
+/** The claim is on stable storage: as a new one, or from an earlier request for the same value. */
+export interface Granted {
   readonly kind: "signed" | "repeated";
+}
+
+export interface Signed extends Granted {
+  /** What the signature covers: for a repeat, that may be the bytes of the first request. */
+  readonly bytes: Uint8Array;
   readonly signature: Uint8Array;
-  /** The one that the signature covers: for a repeat, that of the first request. */
-  readonly timestamp?: Timestamp;
-  readonly extensionSignature?: Uint8Array;
-  readonly nonRpExtensionSignature?: Uint8Array;
+  /** The signatures of the task's companions, in their order. */
+  readonly companions: readonly Uint8Array[];
 }
 
 export type Outcome = Signed | Refusal;
 
 export const refuse = (code: RefusalCode, reason: string): Refusal => ({ kind: "refused", code, reason });
 
+export const isRefusal = (result: object): result is Refusal => "kind" in result && result.kind === "refused";
+
+export const describeRefusal = ({ code, reason }: Refusal): string => `${code}: ${reason}`;
+
 /** "signed", "repeated", or a refusal's code. */
-export const labelOf = (outcome: Outcome): string => (outcome.kind === "refused" ? outcome.code : outcome.kind);
+export const labelOf = (outcome: Granted | Refusal): string =>
+  outcome.kind === "refused" ? outcome.code : outcome.kind;
 
 /** What became of one request, for the log, the metrics and the chain watch. */
 export interface Report {
-  readonly request: "proposal" | "vote" | "bytes" | "public key";
+  readonly request: Request;
   readonly caller: string;
-  /** As asked, valid or not. */
-  readonly message?: Signable;
-  outcome: Outcome;
-  keyMs: number;
-  storeMs: number;
-  totalMs: number;
+  readonly outcome: Granted | Refusal;
+  readonly keyMs: number;
+  readonly storeMs: number;
+  readonly totalMs: number;
 }

@@ -1,113 +1,156 @@
-// The only way by which a vote or a proposal gets a signature: sign, record, release.
-
-import { isAbove, judgeRepeat, type Position } from "../guard/guard.js";
-import type { Entry, Halt } from "../ledger/entry.js";
+// Every way by which a signature leaves. There are three:
+//   1. A new claim: it is signed, recorded, and released only once the record is durable.
+//   2. A repeat: the store holds the same value at that position, and the validator is open.
+//   3. A message that makes no claim, while the validator is open.
+// `claim` takes the first two ways without a key, for a signature that is made elsewhere.
+import { toBase64 } from "../common/text.js";
+import { type Claim, isNew, judgeRepeat, lastPositionIn } from "../guard/guard.js";
+import { heightOf } from "../guard/position.js";
+import type { Change, Entry } from "../ledger/entry.js";
 import type { Ledger } from "../ledger/ledger.js";
-import {
-  claimOf,
-  formatPosition,
-  positionOf,
-  type Signable,
-  type Timestamp,
-} from "../protocols/tendermint/messages.js";
-import { readSignBytes } from "../protocols/tendermint/read-sign-bytes.js";
-import { type Outcome, type Refusal, refuse, type Signed } from "./outcome.js";
+import type { StoppedStanding } from "../ledger/standing.js";
+import { type Granted, isRefusal, type Outcome, type Refusal, refuse, type Signed } from "./outcome.js";
+import type { Caller, Task } from "./task.js";
 
 /** A node further behind than this is replaying history, and is refused without a look at the store. */
 const REPEAT_WITHIN_HEIGHTS = 100n;
 /** Between two signatures, so that a flood of conflicts cannot fill the disk or push signatures out of the trail. */
 const MAX_CONFLICTS_RECORDED = 8;
 
+export const CALLER_GONE = refuse("unavailable", "the caller stopped waiting");
+
 export interface HeightLimits {
   readonly stop_height?: bigint;
   readonly max_height_jump?: bigint;
 }
 
-/** A validated request, and the key's part in answering it. */
-export interface Task {
-  readonly message: Signable;
-  readonly signBytes: Uint8Array;
-  readonly timestamp: Timestamp | undefined;
-  readonly caller: string;
-  sign(bytes: Uint8Array): Promise<Uint8Array>;
-  signExtensions?(): Promise<Pick<Signed, "extensionSignature" | "nonRpExtensionSignature">>;
-}
+/** Signs each of the messages, side by side where the key allows. */
+export type SignAll = (messages: readonly Uint8Array[]) => Promise<Uint8Array[]>;
 
-export const refuseHalted = ({ reason, moved }: Halt): Refusal =>
-  refuse("halted", moved ? reason : `${reason}; once that is mended, run "pawl resume"`);
+export const refuseStopped = ({ name, reason }: StoppedStanding): Refusal =>
+  refuse("halted", name === "halted" ? `${reason}; once that is mended, run "pawl resume"` : reason);
 
 export class Ratchet {
   readonly #conflicts = new Set<string>();
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly limits: () => HeightLimits,
+  ) {}
 
-  async turn(task: Task, { stop_height: stop, max_height_jump: jump }: HeightLimits): Promise<Outcome> {
-    const position = positionOf(task.message);
-    if (stop !== undefined && position.height > stop) {
-      return refuse("forbidden", `height ${position.height} is above stop_height ${stop}`);
+  async sign(task: Task, caller: Caller, signAll: SignAll): Promise<Outcome> {
+    const { claim, bytes, companions = [] } = task;
+    const signTask = async (kind: Granted["kind"]): Promise<Signed> => {
+      const [signature, ...others] = await signAll([bytes, ...companions]);
+      return { kind, bytes, signature: signature as Uint8Array, companions: others };
+    };
+    if (!claim) return this.#signUnclaimed(task, caller, () => signTask("signed"));
+
+    const state = await this.#admit(claim);
+    if (isRefusal(state)) return state;
+    if (isNew(claim, state)) {
+      // Before the record, so that a key that fails does not use up the position.
+      const signed = await signTask("signed");
+      if (caller.gone?.()) return CALLER_GONE;
+      if (await this.ledger.advance(claim, caller.name, signed)) return this.#advanced(signed);
+      // Another signer got there first, or the validator was stopped. The signature is dropped unseen.
     }
-    const isTooFar = ({ position: last }: Entry): boolean =>
-      jump !== undefined && last.height > 0n && position.height - last.height > jump;
+
+    const first = await this.#findSameValue(claim, caller);
+    if (isRefusal(first)) return first;
+    if (!first.signBytes || !first.signature) return signTask("repeated");
+    return {
+      kind: "repeated",
+      bytes: Buffer.from(first.signBytes, "base64"),
+      signature: Buffer.from(first.signature, "base64"),
+      companions: await signAll(companions),
+    };
+  }
+
+  /** Once this grants a claim, stable storage rules out every other value at its position. */
+  async claim(claim: Claim, caller: Caller): Promise<Granted | Refusal> {
+    const state = await this.#admit(claim);
+    if (isRefusal(state)) return state;
+    if (isNew(claim, state) && (await this.ledger.advance(claim, caller.name))) {
+      return this.#advanced({ kind: "signed" });
+    }
+    const first = await this.#findSameValue(claim, caller);
+    return isRefusal(first) ? first : { kind: "repeated" };
+  }
+
+  /** The early refusals. The state that it gives may be out of date, so it approves nothing. */
+  async #admit(claim: Claim): Promise<Entry | Refusal> {
+    const { stop_height: stop, max_height_jump: jump } = this.limits();
+    const height = heightOf(claim.position);
+    if (stop !== undefined && height > stop)
+      return refuse("forbidden", `height ${height} is above stop_height ${stop}`);
+    const isTooFar = ({ position }: Entry): boolean =>
+      jump !== undefined && heightOf(position) > 0n && height - heightOf(position) > jump;
 
     // A resume, a raise or another signer of the cluster may have lifted what the cached state would refuse.
     let state = this.ledger.cached;
-    if (!state || state.halt || isTooFar(state)) state = await this.ledger.read();
-    if (state.halt) return refuseHalted(state.halt);
+    if (state?.standing.name !== "open" || isTooFar(state)) state = await this.ledger.reconcile();
+    if (state.standing.name !== "open") return refuseStopped(state.standing);
+    const last = heightOf(state.position);
     if (isTooFar(state)) {
-      const gap = `height ${position.height} is more than max_height_jump (${jump}) above ${state.position.height}`;
+      const gap = `height ${height} is more than max_height_jump (${jump}) above ${last}`;
       return refuse("forbidden", `${gap}; if the chain is really there, run "pawl state raise"`);
     }
-    if (state.position.height - position.height > REPEAT_WITHIN_HEIGHTS) return stale(position, state);
-
-    if (isAbove(position, state.position)) {
-      const signature = await task.sign(task.signBytes);
-      // Before the record, so that a key that fails on the extension does not use up the position.
-      const extensions = task.signExtensions && (await task.signExtensions());
-      if (await this.ledger.advance(position, task.signBytes, signature, task.caller)) {
-        this.#conflicts.clear();
-        return { kind: "signed", signature, timestamp: task.timestamp, ...extensions };
-      }
-    }
-    return this.#repeat(task);
+    return last - height > REPEAT_WITHIN_HEIGHTS && !isNew(claim, state) ? this.#stale(claim, state) : state;
   }
 
-  /** Answers from the store alone: the signature already on record for the same value, or a refusal. */
-  async #repeat(task: Task): Promise<Outcome> {
-    const claim = claimOf(task.message);
-    const state = await this.ledger.read();
-    if (state.halt) return refuseHalted(state.halt);
-    const entry = await this.ledger.firstFrom(claim.position);
-    // A floor closes all that came before it, repeats too.
-    if (!entry?.signBytes || !entry.signature || entry.seq < state.floorSeq) return stale(claim.position, state);
-    const first = readSignBytes(Buffer.from(entry.signBytes, "base64"));
-    const released = first && claimOf(first);
+  /** Answers from the store alone: the record of this very value at this position, or a refusal. */
+  async #findSameValue(claim: Claim, caller: Caller): Promise<Pick<Entry, "signBytes" | "signature"> | Refusal> {
+    const state = await this.ledger.reconcile();
+    if (state.standing.name !== "open") return refuseStopped(state.standing);
+    const record = await this.ledger.trail.recordFor(state, claim);
+    if (!record) return this.#stale(claim, state);
 
-    switch (judgeRepeat(claim, released)) {
+    switch (judgeRepeat(claim, record.claim)) {
       case "stale":
-        return stale(claim.position, state);
+        return this.#stale(claim, state);
       case "conflict": {
-        const reason = `${formatPosition(claim.position)} is signed for ${released?.value}, not for ${claim.value}`;
-        await this.#recordConflict(reason, task.caller);
+        const position = this.ledger.trail.protocol.format(claim.position);
+        const reason = `${position} is signed for ${record.claim?.value}, not for ${claim.value}`;
+        await this.#recordConflict(reason, caller.name);
         return refuse("conflict", reason);
       }
-      case "repeat": {
-        // The application may give other extension bytes each time, and they carry no double-sign risk.
-        const extensions = await task.signExtensions?.();
-        const signature = Buffer.from(entry.signature, "base64");
-        return { kind: "repeated", signature, timestamp: first?.timestamp, ...extensions };
-      }
+      case "repeat":
+        return { signBytes: record.signBytes, signature: record.signature };
     }
+  }
+
+  async #signUnclaimed({ audit: detail }: Task, caller: Caller, signTask: () => Promise<Signed>): Promise<Outcome> {
+    const { standing } = await this.ledger.reconcile();
+    if (standing.name !== "open") return refuseStopped(standing);
+    const signed = await signTask();
+    if (detail === undefined) return signed;
+    const [signBytes, signature] = [toBase64(signed.bytes), toBase64(signed.signature)];
+    const recorded = await this.#appendIfOpen({ kind: "signed", caller: caller.name, signBytes, signature, detail });
+    return recorded ? signed : refuse("halted", "the validator was stopped while this was being signed");
   }
 
   async #recordConflict(detail: string, caller: string): Promise<void> {
     if (this.#conflicts.has(detail) || this.#conflicts.size >= MAX_CONFLICTS_RECORDED) return;
     this.#conflicts.add(detail);
     // A failing store does not change the answer, and the log has the conflict either way.
-    await this.ledger
-      .append(({ position, halt }) => ({ kind: "conflict", caller, position, halt, detail }))
-      .catch(() => this.#conflicts.delete(detail));
+    await this.#appendIfOpen({ kind: "conflict", caller, detail }).catch(() => this.#conflicts.delete(detail));
+  }
+
+  #appendIfOpen(change: Change): Promise<Entry | undefined> {
+    return this.ledger.append(({ standing }) => (standing.name === "open" ? change : undefined));
+  }
+
+  #advanced<Result extends Granted>(result: Result): Result {
+    this.#conflicts.clear();
+    return result;
+  }
+
+  #stale({ lane, position }: Claim, state: Entry): Refusal {
+    const { format } = this.ledger.trail.protocol;
+    return refuse(
+      "stale",
+      `${format(position)} is not above the last position, ${format(lastPositionIn(state, lane))}`,
+    );
   }
 }
-
-const stale = (asked: Position, state: Entry): Refusal =>
-  refuse("stale", `${formatPosition(asked)} is not above the last position, ${formatPosition(state.position)}`);

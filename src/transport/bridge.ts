@@ -6,8 +6,8 @@ import { printable } from "../common/text.js";
 import { Throttle } from "../common/throttle.js";
 import { type ExchangeResponse, RelayService } from "../gen/pawl/v1/relay.js";
 import { Connection } from "../net/grpc-connection.js";
-import { decodeRequest, isRefusal, type Reply, type Request } from "../protocols/tendermint/replies.js";
-import { type Refusal, refuse } from "../signer/outcome.js";
+import { decodeRequest, type Reply, type Request } from "../protocols/tendermint/replies.js";
+import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
 import type { TlsMaterial } from "../tls/files.js";
 import { fromStatus } from "./grpc/status.js";
 

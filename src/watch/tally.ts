@@ -1,6 +1,7 @@
 // How the validator has done on the chain. These figures rest on the RPC's word, and decide nothing.
-import { isSame } from "../guard/guard.js";
-import type { Ledger } from "../ledger/ledger.js";
+import { heightOf, isSame } from "../guard/position.js";
+import type { Trail } from "../ledger/trail.js";
+import { positionAt } from "../protocols/tendermint/messages.js";
 import type { Report } from "../signer/outcome.js";
 import type { Commit } from "./replies.js";
 
@@ -30,7 +31,7 @@ export class Tally {
   readonly #results = new Map<bigint, BlockResult>();
   readonly #refused = new Map<bigint, true>();
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(private readonly trail: Trail) {}
 
   /** The newest last. */
   recent(count: number): { height: string; result: BlockResult }[] {
@@ -40,8 +41,8 @@ export class Tally {
       .map(([height, result]) => ({ height: `${height}`, result }));
   }
 
-  observe({ message, outcome }: Report): void {
-    if (message && outcome.kind === "refused") remember(this.#refused, message.height, true);
+  observe({ request: { claim }, outcome }: Report): void {
+    if (claim && outcome.kind === "refused") remember(this.#refused, heightOf(claim.position), true);
   }
 
   /** Gives the result if the block is news. */
@@ -63,8 +64,8 @@ export class Tally {
   async #resultOf({ height, round, precommit }: Commit, isMember: () => Promise<boolean>): Promise<BlockResult> {
     if (precommit) return precommit.vote.blockId ? "signed" : "nil";
     if (!(await isMember())) return "inactive";
-    const position = { height, round, step: 3 };
-    const entry = await this.ledger.firstFrom(position);
+    const position = positionAt(height, round, 3);
+    const entry = await this.trail.firstFrom(position);
     if (entry?.kind === "signed" && isSame(entry.position, position)) return "late";
     return this.#refused.has(height) ? "refused" : "never_asked";
   }

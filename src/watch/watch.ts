@@ -11,7 +11,7 @@ import type { Ledger } from "../ledger/ledger.js";
 import { blockOf, formatPosition, positionOf } from "../protocols/tendermint/messages.js";
 import { voteSignBytes } from "../protocols/tendermint/sign-bytes.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
-import { refuseHalted } from "../signer/ratchet.js";
+import { refuseStopped } from "../signer/ratchet.js";
 import { Follower, type Subject } from "./follower.js";
 import type { Commit } from "./replies.js";
 import { type BlockCounts, isMiss, type Tally } from "./tally.js";
@@ -88,8 +88,8 @@ export class ChainWatch {
     const { config, ledger, log } = this.watched;
     if (!this.#followers.some(({ lookedBack }) => lookedBack)) {
       // The look is still owed once a halt is lifted.
-      const { halt } = await ledger.read();
-      if (halt) return refuseHalted(halt);
+      const { standing } = await ledger.reconcile();
+      if (standing.name !== "open") return refuseStopped(standing);
       const reason = this.#faults();
       if (config.watch_required) {
         return refuse("unavailable", `watch_required is set, and the last blocks could not be read: ${reason}`);
@@ -127,7 +127,7 @@ export class ChainWatch {
     const signBytes = voteSignBytes(config.chain_id, vote, config.dialect);
     // By sign bytes, not by signature: anyone can turn an ECDSA signature into a second one.
     const encoded = toBase64(signBytes);
-    if (await ledger.accountsFor(seen, (entry) => entry.signBytes === encoded)) return;
+    if (await ledger.trail.accountsFor(seen, (entry) => entry.signBytes === encoded)) return;
     if (!(await verify(publicKey, signBytes, signature))) {
       throw new Error(`its commit of ${height} has a false signature by this key`);
     }

@@ -127,8 +127,10 @@ describeWith(["strace", "cc"], "system calls", () => {
   });
 
   it("expose a signer that writes for a public key", async () => {
-    const write = "this.#ledger.witness.reported(); return outcome ?? this.publicKeyResponse";
-    const main = mutant(["signer/signer.js", "return outcome ?? this.publicKeyResponse", write]);
+    const main = mutant(
+      ["signer/signer.js", "this.#parts = parts;", "$& this.witness = parts.ledger.witness;"],
+      ["protocols/tendermint/privval.js", "const wrongChain", "this.signer.witness.sawForeign([]); $&"],
+    );
     expect(await signingCalls("tcp://", main)).toMatch(/^[^W]*d/);
   });
 

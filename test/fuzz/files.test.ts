@@ -8,14 +8,17 @@ import { decodeText } from "../../src/common/files.js";
 import { escapeControls, fromBase64, fromHex, printable, toHex, toInteger } from "../../src/common/text.js";
 import { formatHostPort, parseHostPort, parseNodeAddress } from "../../src/config/address.js";
 import { parseConfig } from "../../src/config/load.js";
-import { isAbove } from "../../src/guard/guard.js";
+import { isAbove } from "../../src/guard/position.js";
 import { loadIdentity } from "../../src/keys/identity.js";
 import { isKeystore, readKeyFile } from "../../src/keys/key-file.js";
 import { wipe } from "../../src/keys/memory.js";
 import { readSecretFile } from "../../src/keys/secret.js";
 import { curveOf, unwrapPoint } from "../../src/keys/token/encodings.js";
-import { nextEntry, parseEntry, reachOf } from "../../src/ledger/entry.js";
+import { nextEntry, reachOf } from "../../src/ledger/entry.js";
+import { parseEntry } from "../../src/ledger/record.js";
 import { Witness, witnessPath } from "../../src/ledger/witness.js";
+import { partsOf } from "../../src/protocols/tendermint/messages.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../../src/protocols/tendermint/rules.js";
 import { formatStateFile, parseStateFile, readFloor } from "../../src/protocols/tendermint/state-file.js";
 import { base64, cometState, hex, newKey, shareState, singleSignerState, tmkmsState } from "../home/sources.js";
@@ -39,7 +42,9 @@ function fuzzFile(name, input, property, runs = 1_000) {
   fuzz(name, input, write, { runs, prepare: tempDir });
 }
 
-function expectPosition({ height, round, step }) {
+function expectPosition(position) {
+  expect(position).toHaveLength(3);
+  const { height, round, step } = partsOf(position);
   expect(height >= 0n && height <= MAX_HEIGHT, `height ${height}`).toBe(true);
   expect(Number.isInteger(round) && round >= 0 && round <= MAX_ROUND, `round ${round}`).toBe(true);
   expect([0, 1, 2, 3]).toContain(step);
@@ -122,24 +127,34 @@ fuzzFile(
     );
     if (!floor) return;
     expectPosition(floor.position);
-    expect(isAbove({ height: 1234n, round: 2, step: 3 }, floor.position)).toBe(false);
+    expect(isAbove([1234n, 2n, 3n], floor.position)).toBe(false);
   },
 );
 
-const position = { height: 7n, round: 1, step: 2 };
+const position = [7n, 1n, 2n];
+const FIRST = nextEntry(tendermint, "id", undefined, { kind: "init", caller: "cli" });
+const stopped = { reason: "a second signer", seen: position };
 const ENTRIES = [
-  { kind: "signed", caller: "node", position, signBytes: "AAAA", signature: "AAAA" },
-  { kind: "halt", caller: "watch", position, halt: { reason: "a second signer", seen: position }, detail: "seen" },
-].map((change) => ({ ...JSON.parse(nextEntry("id", undefined, change).text), time: "2027-01-31T14:00:00.000Z" }));
+  { kind: "signed", claim: { lane: "consensus", position, value: "nil" }, signBytes: "AAAA", signature: "AAAA" },
+  { kind: "claimed", claim: { lane: "consensus", position, value: "nil" } },
+  { kind: "halt", standing: { name: "halted", ...stopped }, detail: "seen" },
+  { kind: "handover", standing: { name: "handed_over", to: "tmkms", ...stopped } },
+  { kind: "move-out", standing: { name: "moving", ticket: { to: "ab", targetFloorSeq: 0 }, ...stopped } },
+].map((change) => ({
+  ...JSON.parse(nextEntry(tendermint, "id", FIRST, { caller: "node", ...change }).text),
+  prev: "ab",
+  time: "2027-01-31T14:00:00.000Z",
+}));
 
 fuzz(
   "a ledger entry is one that can be followed, or is none",
   fileLike(ENTRIES),
-  (bytes) => {
-    const entry = parseEntry(String(bytes));
+  async (bytes) => {
+    const entry = await orExplained(() => parseEntry(tendermint, String(bytes)));
     if (!entry) return;
     expectPosition(reachOf(entry));
-    expect(nextEntry("id", entry, entry).key > entry.key).toBe(true);
+    const standing = entry.standing.name === "open" ? { name: "halted", ...stopped } : entry.standing;
+    expect(nextEntry(tendermint, "id", entry, { kind: "halt", caller: "test", standing }).key > entry.key).toBe(true);
   },
   { runs: 2_000 },
 );
@@ -148,9 +163,9 @@ fuzz(
   "a witness file gives a position, or nothing",
   bytesLike(`7 1 2 ${"ab".repeat(32)}`.padEnd(128)),
   (bytes, home) => {
-    new Witness(home, "id").close();
+    new Witness(home, "id", tendermint).close();
     writeFileSync(witnessPath(home, "id"), bytes);
-    const witness = new Witness(home, "id");
+    const witness = new Witness(home, "id", tendermint);
     witness.close();
     if (witness.seen) expectPosition(witness.seen.position);
   },

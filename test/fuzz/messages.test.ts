@@ -3,14 +3,14 @@ import fc from "fast-check";
 import { expect } from "vitest";
 import { escapeControls } from "../../src/common/text.js";
 import { Message } from "../../src/gen/tendermint/privval/types.js";
-import { Ledger } from "../../src/ledger/ledger.js";
 import { claimOf } from "../../src/protocols/tendermint/messages.js";
 import { looksLikeSignBytes, readSignBytes } from "../../src/protocols/tendermint/read-sign-bytes.js";
-import { answer, decodeRequest, isRefusal, refusalReply } from "../../src/protocols/tendermint/replies.js";
+import { answer, decodeRequest, refusalReply } from "../../src/protocols/tendermint/replies.js";
 import { DIALECTS } from "../../src/protocols/tendermint/rules.js";
 import { proposalSignBytes, voteExtensionSignBytes, voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
+import { isRefusal } from "../../src/signer/outcome.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal, requestFor, verifies } from "../support/messages.js";
-import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+import { CALLER, ledgerOn, sqliteStore, testKey, testSigner } from "../support/signer.js";
 import { fuzz } from "./fuzz.js";
 import { bytesLike, junk } from "./inputs.js";
 
@@ -73,7 +73,7 @@ fuzz(
     key.beforeSigning = async (bytes) => given.push(bytes);
     for (const body of bodies) {
       const request = decodeRequest(body);
-      const result = await answer(signer, request, "fuzz");
+      const result = await answer(signer, request, CALLER);
       const sum = isRefusal(result) ? refusalReply(request, result) : result;
       expect(Message.encode({ sum }).finish().length).toBeLessThan(10_240);
       if (isRefusal(result)) {
@@ -86,7 +86,7 @@ fuzz(
         expect(verifies(publicKey, bytes, signed.signature)).toBe(true);
       }
     }
-    const recorded = (await new Ledger(store, ledger.id).entries("", 100)).map(({ signBytes }) => signBytes);
+    const recorded = (await ledgerOn(store, ledger.trail.id).trail.entries("", 100)).map(({ signBytes }) => signBytes);
     for (const bytes of given.filter(isSignBytes)) {
       expect(recorded).toContain(Buffer.from(bytes).toString("base64"));
     }
@@ -100,7 +100,7 @@ fuzz(
   (bytes) => {
     expect(looksLikeSignBytes(bytes)).toBeTypeOf("boolean");
     const message = readSignBytes(bytes);
-    if (message) expect([1, 2, 3]).toContain(claimOf(message).position.step);
+    if (message) expect([1n, 2n, 3n]).toContain(claimOf(message).position[2]);
   },
   { runs: 3_000 },
 );

@@ -32,10 +32,7 @@ for (const [tool, build] of Object.entries(SOURCES)) {
         return validators;
       }, [base64(key.seed).slice(8, 24)]);
       for (const { key: read, floor } of validators ?? []) {
-        expect([hex(read.publicKey.bytes), floor.position]).toEqual([
-          hex(key.publicKey),
-          { height: 1234n, round: 2, step: 3 },
-        ]);
+        expect([hex(read.publicKey.bytes), floor.position]).toEqual([hex(key.publicKey), [1234n, 2n, 3n]]);
         wipe(read.secret);
       }
     },

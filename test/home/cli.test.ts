@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { createHome } from "../../src/home/create.js";
 import { loadIdentity } from "../../src/keys/identity.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { A, B, CHAIN, isSignatureOf, precommit, prevote } from "../support/messages.js";
 import { Home, outcomeOf, PAWL, pawl } from "../support/pawl.js";
 import { freePort, launch, tempDir, until } from "../support/process.js";
@@ -119,7 +120,13 @@ describe("pawl migrate", () => {
   it("takes back all that it wrote when the last step fails", async () => {
     const home = newHome();
     const publicKey = { algorithm: "ed25519", bytes: newKey().publicKey };
-    const state = { publicKey, chainId: CHAIN, kind: "import", floor: { position: { height: 1n, round: 0, step: 1 } } };
+    const state = {
+      protocol: tendermint,
+      publicKey,
+      chainId: CHAIN,
+      kind: "import",
+      floor: { position: [1n, 0n, 1n] },
+    };
     const plan = { config: "", files: { "keys/main.json": "secret" }, states: [state, state] };
     await expect(createHome(home.dir, plan)).rejects.toThrow("listed twice");
     expect(existsSync(home.dir)).toBe(false);

@@ -6,7 +6,7 @@ import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
 import { stringify as toToml } from "smol-toml";
 import { stringify as toYaml } from "yaml";
-import { positionOf } from "../../src/protocols/tendermint/messages.js";
+import { partsOf, positionOf } from "../../src/protocols/tendermint/messages.js";
 import { voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
 import { A, CHAIN, precommit } from "../support/messages.js";
 import { tempDir } from "../support/process.js";
@@ -30,7 +30,7 @@ export function newKey(seed = randomBytes(32)) {
 
 export function cometState(key, vote = LAST, chainId = CHAIN) {
   const bytes = voteSignBytes(chainId, vote);
-  const { height, round, step } = positionOf(vote);
+  const { height, round, step } = partsOf(positionOf(vote));
   return { height: `${height}`, round, step, signature: base64(ed25519.sign(bytes, key.seed)), signbytes: hex(bytes) };
 }
 

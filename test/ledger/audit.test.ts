@@ -1,7 +1,9 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import Database from "better-sqlite3";
 import { describe, expect, it } from "vitest";
-import { nextEntry, parseEntry } from "../../src/ledger/entry.js";
+import { nextEntry } from "../../src/ledger/entry.js";
+import { parseEntry } from "../../src/ledger/record.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { A, B, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
 import { makeHome } from "../support/pawl.js";
 import { until } from "../support/process.js";
@@ -57,8 +59,12 @@ describe("the audit trail", () => {
     const { home, head } = await usedHome();
     const original = readFileSync(home.path("state.db"));
     const rewriteLast = (change) => (db) => {
-      const [last, before] = db.prepare("SELECT entry FROM audit ORDER BY key DESC").pluck().all().map(parseEntry);
-      const { key, text } = nextEntry("", before, { ...last, ...change });
+      const [last, before] = db
+        .prepare("SELECT entry FROM audit ORDER BY key DESC")
+        .pluck()
+        .all()
+        .map((text) => parseEntry(tendermint, text));
+      const { key, text } = nextEntry(tendermint, "", before, { ...last, floor: undefined, ...change });
       db.prepare("DELETE FROM audit WHERE key = ?").run(key);
       db.prepare("UPDATE state SET entry = ?").run(text);
     };

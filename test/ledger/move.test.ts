@@ -1,32 +1,32 @@
 import { expect, it, onTestFinished } from "vitest";
-import { verifyTrail } from "../../src/ledger/audit.js";
 import { raise, resume } from "../../src/ledger/floors.js";
-import { Ledger } from "../../src/ledger/ledger.js";
 import { moveState } from "../../src/ledger/move.js";
 import { Witness } from "../../src/ledger/witness.js";
-import { endOfHeight, NOTHING_SIGNED } from "../../src/protocols/tendermint/messages.js";
+import { endOfHeight } from "../../src/protocols/tendermint/messages.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, precommit, prevote, time } from "../support/messages.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort, tempDir, until } from "../support/process.js";
-import { sqliteStore, testSigner } from "../support/signer.js";
+import { auditOf, ledgerOn, sqliteStore, testSigner } from "../support/signer.js";
 import { describeWith } from "../support/tools.js";
 
-const at = (height, step = 3) => ({ height: BigInt(height), round: 0, step });
+const at = (height, step = 3) => [height, 0, step].map(BigInt);
 
 /** A validator that has signed up to height 5 in SQLite, and an empty etcd store. */
 async function setUp(cluster?, prefix = "pawl") {
   const etcd = await (cluster ?? (await startEtcd({ electionMs: 100 }))).store({ prefix });
   const { store: sqlite, ledger, key, sign } = await testSigner();
   const last = await sign(prevote(5));
-  const witness = new Witness(tempDir(), ledger.id);
+  const witness = new Witness(tempDir(), ledger.trail.id, tendermint);
   onTestFinished(() => witness.close());
-  const on = (store) => new Ledger(store, ledger.id);
+  const on = (store) => ledgerOn(store, ledger.trail.id);
   return {
     ...{ sqlite, etcd, key, last, witness, on },
-    move: (from, to) => moveState(on(from), on(to), witness, "test"),
+    move: (from, to) => moveState(on(from).trail, on(to).trail, witness, "test"),
     signerOn: (store) => testSigner({ store, key }),
-    canSign: async (store) => (await store.read(ledger.id)) !== undefined && !(await on(store).read()).halt,
+    canSign: async (store) =>
+      (await store.read(ledger.trail.id)) !== undefined && (await on(store).trail.read()).standing.name === "open",
   };
 }
 
@@ -74,7 +74,7 @@ describeWith(["etcd", "etcdctl"], "moving the state", () => {
         expect(await current.outcome(prevote(height, B))).toBe("conflict");
         expect(await current.outcome(prevote(height, A, { timestamp: time(9) }))).toBe("repeated");
         expect(await current.outcome(prevote(++height))).toBe("signed");
-        expect((await verifyTrail(on(to), key.publicKey, CHAIN)).fault).toBeUndefined();
+        expect((await auditOf(on(to).trail, key.publicKey, CHAIN)).fault).toBeUndefined();
       }
     }
   });
@@ -84,7 +84,11 @@ describeWith(["etcd", "etcdctl"], "moving the state", () => {
     await on(sqlite).halt("a second signer", at(9), "test");
     await expect(move(...cutShort([sqlite, etcd], 2, false))).rejects.toThrow();
     await expect(resume(on(sqlite), undefined, "test")).rejects.toThrow(/was moved to etcd/);
-    expect((await move(sqlite, etcd)).state.halt).toEqual({ reason: "a second signer", seen: at(9) });
+    expect((await move(sqlite, etcd)).state.standing).toEqual({
+      name: "halted",
+      reason: "a second signer",
+      seen: at(9),
+    });
     await resume(on(etcd), undefined, "test");
     await move(sqlite, etcd);
     const { outcome } = await signerOn(etcd);
@@ -95,7 +99,10 @@ describeWith(["etcd", "etcdctl"], "moving the state", () => {
     const { sqlite, etcd, move, on } = await setUp();
     await expect(move(...cutShort([sqlite, etcd], 2, false))).rejects.toThrow();
     await on(sqlite).halt("a second signer", at(9), "test");
-    expect((await move(sqlite, etcd)).state).toMatchObject({ position: at(9), halt: { seen: at(9) } });
+    expect((await move(sqlite, etcd)).state).toMatchObject({
+      position: at(9),
+      standing: { name: "halted", seen: at(9) },
+    });
   });
 
   it("neither lowers nor halts a target that has signed further", async () => {
@@ -103,32 +110,42 @@ describeWith(["etcd", "etcdctl"], "moving the state", () => {
     const { sign, ledger } = await signerOn(etcd);
     await sign(precommit(20));
     witness.saw(ledger.cached);
-    expect((await move(sqlite, etcd)).state).toMatchObject({ position: at(20), halt: undefined, signature: undefined });
+    expect((await move(sqlite, etcd)).state).toMatchObject({
+      position: at(20),
+      standing: { name: "open" },
+      signature: undefined,
+    });
     expect(await canSign(sqlite)).toBe(false);
   });
 
   it("keeps the target's own halt, and raises a target that was made afresh meanwhile", async () => {
     const { sqlite, etcd, move, on } = await setUp();
     await expect(move(...cutShort([sqlite, etcd], 2, false))).rejects.toThrow();
-    await on(etcd).create({ kind: "init", caller: "test", position: NOTHING_SIGNED });
+    await on(etcd).create({ kind: "init", caller: "test" });
     await on(etcd).halt("its own", at(2), "test");
-    expect((await move(sqlite, etcd)).state).toMatchObject({ position: at(5, 2), halt: { reason: "its own" } });
+    expect((await move(sqlite, etcd)).state).toMatchObject({
+      position: at(5, 2),
+      standing: { name: "halted", reason: "its own" },
+    });
   });
 
   it("arrives halted from a source that was rolled back", async () => {
     const { sqlite, etcd, move, witness, signerOn, on } = await setUp();
-    const backup = await copyOf(sqlite, on(sqlite).id);
+    const backup = await copyOf(sqlite, on(sqlite).trail.id);
     const { sign, ledger } = await signerOn(sqlite);
     await sign(precommit(8));
     witness.saw(ledger.cached);
     const { state } = await move(backup, etcd);
-    expect(state).toMatchObject({ position: at(8), halt: { reason: expect.stringContaining("rolled back") } });
+    expect(state).toMatchObject({
+      position: at(8),
+      standing: { name: "halted", reason: expect.stringContaining("rolled back") },
+    });
   });
 
   it("opens no second store from an old move-out or an old copy", async () => {
     const cluster = await startEtcd({ electionMs: 100 });
     const { sqlite, etcd, move, on, canSign, signerOn } = await setUp(cluster);
-    const { id } = on(sqlite);
+    const { id } = on(sqlite).trail;
     const beforeMove = await copyOf(sqlite, id);
     await expect(move(...cutShort([sqlite, etcd], 2, false))).rejects.toThrow();
     const midMove = await copyOf(sqlite, id);

@@ -3,7 +3,7 @@ import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { expect, it, onTestFinished } from "vitest";
 import { addressOf } from "../../src/keys/public-key.js";
-import { Ledger, ledgerId } from "../../src/ledger/ledger.js";
+import { ledgerId } from "../../src/ledger/trail.js";
 import { MetricsServer } from "../../src/ops/metrics-server.js";
 import { openStore } from "../../src/store/open.js";
 import { certify, newTlsKey } from "../../src/tls/authority.js";
@@ -83,7 +83,7 @@ it("is alive but not ready while a validator is halted", async () => {
   expect(await page(home, "/readyz?from=probe")).toEqual(READY);
   const store = await openStore({ home: home.dir });
   const id = ledgerId(await addressOf({ algorithm: "ed25519", bytes: home.key().publicKey }), CHAIN);
-  await new Ledger(store, id).halt("a second signer", { height: 5n, round: 0, step: 3 }, "test");
+  await ledgerOn(store, id).halt("a second signer", [5n, 0n, 3n], "test");
   await store.close();
 
   expect(await outcomeOf(home.client().signVote(CHAIN, prevote(9)))).toBe("halted");

@@ -33,7 +33,7 @@ it("signs, and refuses a conflict before and after a crash", async () => {
 });
 
 it("fails on a signer that answers the conflicting vote with a signature", async () => {
-  const script = join(mutant(["guard/guard.js", "claim.value === released.value", "true"]), "../../../demo.mjs");
+  const script = join(mutant(["guard/guard.js", "claim.value === recorded.value", "true"]), "../../../demo.mjs");
   cpSync(DEMO, script);
   const { code, stderr } = await runDemo(script);
   expect(stderr).toContain("it was signed, which is a double-sign");

@@ -16,7 +16,7 @@ import {
   requestFor,
   verifies,
 } from "../support/messages.js";
-import { testSigner } from "../support/signer.js";
+import { CALLER, testSigner } from "../support/signer.js";
 
 const bytesRequest = (fields) => SignBytesRequest.fromPartial(fields);
 const celestiaRequest = (rawBytes, chain = CHAIN) =>
@@ -40,7 +40,7 @@ describe("extensions", () => {
     ["a prevote", prevote(10), false, false],
   ])("for %s", async (_, vote, skipExtensionSigning, due) => {
     const { signer } = await testSigner();
-    const outcome = await signer.signVote({ vote, chainId: CHAIN, skipExtensionSigning }, "test");
+    const outcome = await signer.signVote({ vote, chainId: CHAIN, skipExtensionSigning }, CALLER);
     expect([outcome.kind, !!outcome.extensionSignature, !!outcome.nonRpExtensionSignature]).toEqual([
       "signed",
       due,
@@ -53,7 +53,7 @@ describe("Berachain", () => {
   it("signs votes without a timestamp, and sends none back, also on a repeat", async () => {
     const { signer, publicKey } = await testSigner({ dialect: "berachain", chain_id: "b" });
     for (const _ of ["first", "repeat"]) {
-      const sum = await answer(signer, requestFor(prevote(5, NIL), "b"), "test");
+      const sum = await answer(signer, requestFor(prevote(5, NIL), "b"), CALLER);
       const { vote } = Message.decode(Message.encode({ sum }).finish()).sum.value;
       expect(vote.timestamp).toBeUndefined();
       expect(verifies(publicKey, Buffer.from("0e0801110500000000000000320162", "hex"), vote.signature)).toBe(true);
@@ -95,36 +95,36 @@ describe("caller-chosen bytes", () => {
   it("are refused by default, in both forms", async () => {
     const { signer, key } = await testSigner();
     for (const request of [bytesRequest({ value: hello }), celestiaRequest(hello)]) {
-      expect((await signer.signBytes(request, "test")).code).toBe("forbidden");
+      expect((await signer.signBytes(request, CALLER)).code).toBe("forbidden");
     }
     expect(key.calls).toBe(0);
   });
 
   it("are signed as they are with allow_sign_bytes, unless they are consensus bytes or Celestia's form", async () => {
     const { signer, publicKey } = await testSigner({ allow_sign_bytes: true });
-    expect(verifies(publicKey, hello, (await signer.signBytes(bytesRequest({ value: hello }), "test")).signature)).toBe(
+    expect(verifies(publicKey, hello, (await signer.signBytes(bytesRequest({ value: hello }), CALLER)).signature)).toBe(
       true,
     );
     for (const request of [...consensusBytes.map((value) => bytesRequest({ value })), celestiaRequest(hello)]) {
-      expect((await signer.signBytes(request, "test")).code).toBe("forbidden");
+      expect((await signer.signBytes(request, CALLER)).code).toBe("forbidden");
     }
   });
 
   it("get Celestia's prefix, on its own chain only", async () => {
     const { signer, publicKey } = await testSigner({ dialect: "celestia", chain_id: "c" });
-    const { signature } = await signer.signBytes(celestiaRequest(hello, "c"), "test");
+    const { signature } = await signer.signBytes(celestiaRequest(hello, "c"), CALLER);
     const expected = Buffer.from("COMET::RAW_BYTES::SIGN\x0e\x0a\x01c\x12\x05hello\x1a\x02id", "latin1");
     expect(verifies(publicKey, expected, signature)).toBe(true);
-    expect((await signer.signBytes(celestiaRequest(hello, "d"), "test")).code).toBe("forbidden");
-    expect((await signer.signBytes(celestiaRequest(Buffer.alloc(0), "c"), "test")).code).toBe("invalid");
+    expect((await signer.signBytes(celestiaRequest(hello, "d"), CALLER)).code).toBe("forbidden");
+    expect((await signer.signBytes(celestiaRequest(Buffer.alloc(0), "c"), CALLER)).code).toBe("invalid");
     for (const raw of consensusBytes)
-      expect((await signer.signBytes(celestiaRequest(raw, "c"), "test")).code).toBe("forbidden");
+      expect((await signer.signBytes(celestiaRequest(raw, "c"), CALLER)).code).toBe("forbidden");
   });
 
   it("are refused while halted", async () => {
     const { signer, ledger } = await testSigner({ allow_sign_bytes: true });
-    await ledger.halt("a second signer", { height: 3n, round: 0, step: 3 }, "test");
-    expect((await signer.signBytes(bytesRequest({ value: hello }), "test")).code).toBe("halted");
+    await ledger.halt("a second signer", [3n, 0n, 3n], "test");
+    expect((await signer.signBytes(bytesRequest({ value: hello }), CALLER)).code).toBe("halted");
   });
 
   it("are not mistaken for sign bytes when they only begin alike", () => {

@@ -7,13 +7,14 @@ import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { Message } from "../../src/gen/tendermint/privval/types.js";
 import { proposalSignBytes, voteExtensionSignBytes, voteSignBytes } from "../../src/index.js";
 import { looksLikeSignBytes } from "../../src/protocols/tendermint/read-sign-bytes.js";
-import { answer, decodeRequest, isRefusal, refusalReply } from "../../src/protocols/tendermint/replies.js";
+import { answer, decodeRequest, refusalReply } from "../../src/protocols/tendermint/replies.js";
+import { isRefusal } from "../../src/signer/outcome.js";
 import { ByteQueue } from "../../src/transport/socket/byte-queue.js";
 import { takeDelimited } from "../../src/transport/socket/framing.js";
 import { secretHandshake } from "../../src/transport/socket/secret-connection.js";
 import { BUILD_TIMEOUT_MS, vectorsBinary } from "../support/go.mjs";
 import { run, tempDir } from "../support/process.js";
-import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+import { CALLER, sqliteStore, testKey, testSigner } from "../support/signer.js";
 import { describeWith } from "../support/tools.js";
 
 const folder = fileURLToPath(new URL("../vectors", import.meta.url));
@@ -31,7 +32,7 @@ function unframe(text) {
 /** The reply as a node would decode it. */
 async function exchange(signer, body) {
   const request = decodeRequest(body);
-  const result = await answer(signer, request, "test");
+  const result = await answer(signer, request, CALLER);
   return Message.decode(Message.encode({ sum: isRefusal(result) ? refusalReply(request, result) : result }).finish())
     .sum;
 }

@@ -35,14 +35,13 @@ it("finds no position with two values, across three signers on one database, rac
       key.beforeSigning = async () => {
         for (let turn = keyDelays[key.calls % keyDelays.length]; turn > 0; turn--) await yieldTurn();
       };
-      const floor = highest;
+      const [floor, refused] = [highest, []];
       const ask = async ({ process, make, ahead, round, block, nanos }) => {
         const message = make(height + ahead, block, { round, timestamp: time(nanos) });
         const outcome = await signers[process].sign(message);
         seen.add(outcome.code ?? outcome.kind);
         if (outcome.kind === "refused") {
-          // Safety must not come from refusing everything: only a rival in this burst can beat a new position.
-          if (outcome.code !== "invalid" && rank(message) > floor) expect(requests.length).toBeGreaterThan(1);
+          if (outcome.code !== "invalid") refused.push(rank(message));
           return;
         }
         if (outcome.kind === "signed") expect(rank(message)).toBeGreaterThan(floor);
@@ -50,6 +49,8 @@ it("finds no position with two values, across three signers on one database, rac
         history.add(message, outcome);
       };
       await Promise.all(requests.map(ask));
+      // Safety must not come from refusing: whatever was refused must have lost to a signature at or above it.
+      expect(refused.filter((position) => position > highest)).toEqual([]);
       if (restart !== null) {
         await signers[restart].store.close();
         signers[restart] = await open();

@@ -1,14 +1,12 @@
 import { describe, expect, it } from "vitest";
 import { pruneOnce } from "../../src/ledger/audit.js";
 import { raise, resume } from "../../src/ledger/floors.js";
-import { Ledger } from "../../src/ledger/ledger.js";
-import { Witness } from "../../src/ledger/witness.js";
 import { endOfHeight } from "../../src/protocols/tendermint/messages.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../../src/protocols/tendermint/rules.js";
 import { voteExtensionSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, time, verifies } from "../support/messages.js";
 import { tempDir } from "../support/process.js";
-import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+import { ledgerOn, sqliteStore, testKey, testSigner } from "../support/signer.js";
 
 describe("one value per position", () => {
   it.each([
@@ -57,7 +55,7 @@ describe("one value per position", () => {
     const { outcome, ledger } = await testSigner();
     for (const height of [2n ** 53n, 2n ** 53n + 1n, MAX_HEIGHT - 1n, MAX_HEIGHT]) {
       expect(await outcome(prevote(height, A, { round: MAX_ROUND }))).toBe("signed");
-      expect((await new Ledger(ledger.store, ledger.id).open()).position.height).toBe(height);
+      expect((await ledgerOn(ledger.trail.store, ledger.trail.id).open()).position[0]).toBe(height);
     }
     expect(await outcome(prevote(MAX_HEIGHT, B, { round: MAX_ROUND }))).toBe("conflict");
   });
@@ -98,7 +96,7 @@ describe("repeats", () => {
     const { outcome, ledger } = await testSigner();
     for (let round = 0; round < 250; round++) await outcome(prevote(10, A, { round }));
     while (await pruneOnce(ledger, 20));
-    expect(await ledger.entries("", 1000)).toHaveLength(51);
+    expect(await ledger.trail.entries("", 1000)).toHaveLength(51);
     expect(await outcome(prevote(10))).toBe("stale");
     expect(await outcome(prevote(10, B))).toBe("stale");
     expect(await outcome(prevote(10, A, { round: 249 }))).toBe("repeated");
@@ -107,7 +105,7 @@ describe("repeats", () => {
   it("end at a floor", async () => {
     const { outcome, ledger } = await testSigner();
     await outcome(prevote(500));
-    await raise(new Ledger(ledger.store, ledger.id), "raise", { position: endOfHeight(500n) }, "test");
+    await raise(ledgerOn(ledger.trail.store, ledger.trail.id), "raise", { position: endOfHeight(500n) }, "test");
     for (const message of [prevote(500), precommit(500), precommit(500, A, { round: MAX_ROUND })]) {
       expect(await outcome(message)).toBe("stale");
     }
@@ -146,7 +144,7 @@ describe("invalid requests", () => {
       code: "forbidden",
       reason: expect.stringContaining('"other-2"'),
     });
-    expect((await ledger.read()).seq).toBe(1);
+    expect((await ledger.trail.read()).seq).toBe(1);
   });
 });
 
@@ -164,23 +162,22 @@ describe("faults", () => {
     const { outcome, store, ledger } = await testSigner();
     await outcome(prevote(10));
     store.swap = () => Promise.reject(new Error("disk on fire"));
-    await expect(ledger.halt("a second signer", { height: 12n, round: 0, step: 3 }, "test")).rejects.toThrow("on fire");
+    await expect(ledger.halt("a second signer", [12n, 0n, 3n], "test")).rejects.toThrow("on fire");
     expect([await outcome(prevote(10)), await outcome(prevote(13))]).toEqual(["unavailable", "unavailable"]);
     delete store.swap;
     expect(await outcome(prevote(13))).toBe("halted");
-    expect((await new Ledger(store, ledger.id).read()).halt.reason).toBe("a second signer");
+    expect((await ledgerOn(store, ledger.trail.id).trail.read()).standing.reason).toBe("a second signer");
   });
 
   it.each([5n, 12n])(
     "holds to such a halt, seen at height %s, across a restart, and only until resumed",
     async (height) => {
       const home = tempDir();
-      const witness = (id) => new Witness(home, id);
-      const { outcome, store, ledger, key } = await testSigner({ witness });
+      const { outcome, store, ledger, key } = await testSigner({ home });
       await outcome(prevote(10));
       store.swap = () => Promise.reject(new Error("disk on fire"));
-      await ledger.halt("a second signer", { height, round: 0, step: 3 }, "test").catch(() => {});
-      const restarted = await testSigner({ key, witness, store: sqliteStore(store.location) });
+      await ledger.halt("a second signer", [height, 0n, 3n], "test").catch(() => {});
+      const restarted = await testSigner({ key, home, store: sqliteStore(store.location) });
       expect(await restarted.outcome(prevote(13))).toBe("halted");
       await resume(restarted.ledger, undefined, "test");
       expect([await restarted.outcome(prevote(13)), await restarted.outcome(prevote(13))]).toEqual([
@@ -218,13 +215,13 @@ describe("faults", () => {
     for (let fill = 0; fill < 200; fill++) {
       expect(await outcome(prevote(10, { ...A, hash: Buffer.alloc(32, fill) }))).toBe("conflict");
     }
-    expect((await ledger.entries("", 1000)).filter(({ kind }) => kind === "conflict")).toHaveLength(8);
+    expect((await ledger.trail.entries("", 1000)).filter(({ kind }) => kind === "conflict")).toHaveLength(8);
     expect(await outcome(prevote(10, NIL))).toBe("repeated");
   });
 });
 
 describe("resume", () => {
-  const at = (height, round, step = 3) => ({ height: BigInt(height), round, step });
+  const at = (height, round, step = 3) => [height, round, step].map(BigInt);
 
   it.each([
     ["the whole height of the evidence", at(12, 1), undefined, endOfHeight(12n)],
@@ -237,7 +234,7 @@ describe("resume", () => {
     const { outcome, ledger } = await testSigner();
     await outcome(prevote(10, A, { round: 2 }));
     await ledger.halt("a second signer", seen, "test");
-    expect(await resume(ledger, upTo, "test")).toMatchObject({ position: closed, halt: undefined });
+    expect(await resume(ledger, upTo, "test")).toMatchObject({ position: closed, standing: { name: "open" } });
   });
 });
 
@@ -253,7 +250,7 @@ describe("height limits", () => {
     expect(await outcome(prevote(5000))).toBe("signed");
     expect(await outcome(prevote(5101))).toBe("forbidden");
     expect(await outcome(prevote(5100))).toBe("signed");
-    await raise(new Ledger(ledger.store, ledger.id), "raise", { position: endOfHeight(9000n) }, "test");
+    await raise(ledgerOn(ledger.trail.store, ledger.trail.id), "raise", { position: endOfHeight(9000n) }, "test");
     expect(await outcome(prevote(9001))).toBe("signed");
   });
 });

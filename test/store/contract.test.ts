@@ -1,19 +1,19 @@
 // What every store must do, by itself and under the ledger and the signer.
 import { describe, expect, it } from "vitest";
-import { pruneOnce, verifyTrail } from "../../src/ledger/audit.js";
-import { positionKey } from "../../src/ledger/entry.js";
+import { pruneOnce } from "../../src/ledger/audit.js";
 import { raise, resume } from "../../src/ledger/floors.js";
-import { Ledger } from "../../src/ledger/ledger.js";
+import { positionKey } from "../../src/ledger/protocol.js";
 import { endOfHeight } from "../../src/protocols/tendermint/messages.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { MAX_HEIGHT } from "../../src/protocols/tendermint/rules.js";
 import { startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, time } from "../support/messages.js";
-import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+import { auditOf, ledgerOn, sqliteStore, testKey, testSigner } from "../support/signer.js";
 import { describeWith } from "../support/tools.js";
 
 const ID = "AB12/test-1";
 const row = (height, text = `entry ${height}`) => ({
-  key: positionKey({ height: BigInt(height), round: 0, step: 2 }),
+  key: positionKey(tendermint, [BigInt(height), 0n, 2n]),
   text,
 });
 
@@ -91,12 +91,14 @@ function contract(open) {
 
   it("refuses a validator that has no state, and creates none", async () => {
     const [store] = await open();
-    const ledger = new Ledger(store, ID);
+    const ledger = ledgerOn(store, ID);
     await expect(ledger.open()).rejects.toMatchObject({
       exitCode: 78,
       message: expect.stringMatching(/has no sign state/),
     });
-    await expect(ledger.advance(endOfHeight(1n), Buffer.of(1), Buffer.of(1), "test")).rejects.toThrow(/no sign state/);
+    await expect(ledger.advance({ lane: "", position: endOfHeight(1n), value: "" }, "test")).rejects.toThrow(
+      /no sign state/,
+    );
     expect(await store.read(ID)).toBeUndefined();
   });
 
@@ -106,7 +108,10 @@ function contract(open) {
       const outcomes = await Promise.all([one.outcome(prevote(height, A)), two.outcome(prevote(height, NIL))]);
       expect(outcomes.sort()).toEqual(["conflict", "signed"]);
     }
-    expect(await verifyTrail(one.ledger, one.key.publicKey, CHAIN)).toMatchObject({ signatures: 20, fault: undefined });
+    expect(await auditOf(one.ledger.trail, one.key.publicKey, CHAIN)).toMatchObject({
+      signatures: 20,
+      fault: undefined,
+    });
   });
 
   it("gives the loser of a race for one value the winner's signature and timestamp", async () => {
@@ -125,13 +130,13 @@ function contract(open) {
     expect(await two.outcome(precommit(5, B))).toBe("conflict");
     expect(await two.outcome(precommit(7))).toBe("signed");
     expect(await one.outcome(prevote(MAX_HEIGHT))).toBe("signed");
-    expect((await two.ledger.open()).position.height).toBe(MAX_HEIGHT);
+    expect((await two.ledger.open()).position[0]).toBe(MAX_HEIGHT);
   });
 
   it("holds every signer to a halt, a resume and a raise made by another", async () => {
     const [one, two] = await siblings();
     await two.sign(prevote(5));
-    await one.ledger.halt("a second signer", { height: 8n, round: 0, step: 3 }, "test");
+    await one.ledger.halt("a second signer", [8n, 0n, 3n], "test");
     expect(await two.outcome(prevote(5))).toBe("halted");
     expect(await two.outcome(prevote(9))).toBe("halted");
     await resume(one.ledger, undefined, "test");
@@ -145,13 +150,13 @@ function contract(open) {
   it("stays bounded and whole while two signers prune at once", async () => {
     const signers = await siblings();
     for (let height = 1; height <= 330; height++) await signers[0].sign(prevote(height));
-    await signers[1].ledger.read();
+    await signers[1].ledger.reconcile();
     await Promise.all(
       signers.map(async ({ ledger }) => {
         while (await pruneOnce(ledger, 50));
       }),
     );
-    const { entries, fault } = await verifyTrail(signers[1].ledger, signers[1].key.publicKey, CHAIN);
+    const { entries, fault } = await auditOf(signers[1].ledger.trail, signers[1].key.publicKey, CHAIN);
     expect(fault).toBeUndefined();
     expect(entries).toBeGreaterThanOrEqual(50);
     expect(entries).toBeLessThan(150);

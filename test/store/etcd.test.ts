@@ -1,19 +1,17 @@
 // What only the etcd store has: members that fail, TLS, prefixes and a layout.
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { verifyTrail } from "../../src/ledger/audit.js";
-import { Ledger } from "../../src/ledger/ledger.js";
 import { makeCertificates, startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, isSignatureOf, prevote, time } from "../support/messages.js";
 import { until } from "../support/process.js";
 import { startProxy } from "../support/proxy.js";
-import { testSigner } from "../support/signer.js";
+import { auditOf, ledgerOn, testSigner } from "../support/signer.js";
 import { describeWith } from "../support/tools.js";
 
 const lone = (options = {}) => startEtcd({ electionMs: 100, ...options });
 const urlOf = ({ port }, scheme = "http") => `${scheme}://127.0.0.1:${port}`;
-const kindsIn = async (ledger) => (await ledger.entries("", 100)).map(({ kind }) => kind);
-const untilReadable = (ledger) => until("the store", () => ledger.read());
+const kindsIn = async (ledger) => (await ledger.trail.entries("", 100)).map(({ kind }) => kind);
+const untilReadable = (ledger) => until("the store", () => ledger.trail.read());
 
 describeWith(["etcd", "etcdctl"], "the etcd store", () => {
   it("leaves a member that is dead, frozen or cut off, within the request", async () => {
@@ -66,14 +64,14 @@ describeWith(["etcd", "etcdctl"], "the etcd store", () => {
     const { sign, outcome, ledger, publicKey } = await testSigner({
       store: await etcd.store({ etcd: proxies.map((proxy) => urlOf(proxy)) }),
     });
-    const direct = new Ledger(await etcd.store(), ledger.id);
+    const direct = ledgerOn(await etcd.store(), ledger.trail.id);
     proxies[1].heal();
     deafen(proxies[0]);
     expect(await outcome(prevote(1))).toBe("signed");
 
     deafen(proxies[1]);
     expect(await outcome(prevote(2))).toBe("unavailable");
-    expect((await direct.read()).position.height).toBe(2n);
+    expect((await direct.trail.read()).position[0]).toBe(2n);
     expect(await outcome(prevote(2))).toBe("unavailable");
     proxies[0].heal();
     await untilReadable(ledger);
@@ -139,7 +137,7 @@ describeWith(["etcd", "etcdctl"], "the etcd store", () => {
     }
     const { outcome, ledger, store } = await testSigner({ store: await etcd.store() });
     expect([await outcome(prevote(1)), await outcome(prevote(1))]).toEqual(["signed", "repeated"]);
-    await store.prune(ledger.id, ledger.cached.key);
+    await store.prune(ledger.trail.id, ledger.cached.key);
     expect(await kindsIn(ledger)).toEqual(["signed"]);
     await expect(etcd.store({ prefix: "other" })).rejects.toThrow(/permission denied/);
   });
@@ -151,11 +149,11 @@ describeWith(["etcd", "etcdctl"], "the etcd store", () => {
     const { ledger } = await testSigner({ store: stores[0] });
     const other = await etcd.store({ prefix: "pawl/state" });
     expect(other.fingerprint).not.toBe(stores[0].fingerprint);
-    expect(await other.read(ledger.id)).toBeUndefined();
+    expect(await other.read(ledger.trail.id)).toBeUndefined();
     // The same settings give the same cluster ID.
     await etcd.restore();
     expect((await etcd.store()).fingerprint).not.toBe(stores[0].fingerprint);
-    await expect(ledger.read()).rejects.toThrow(/no longer the store that this process opened/);
+    await expect(ledger.trail.read()).rejects.toThrow(/no longer the store that this process opened/);
   });
 
   it("never fails over to another cluster, even one with a copy of the state", async () => {
@@ -191,12 +189,12 @@ describeWith(["etcd", "etcdctl"], "the etcd store", () => {
     const etcd = await lone();
     const { id, publicKey, records } = JSON.parse(readFileSync(new URL("../fixtures/etcd-v1.json", import.meta.url)));
     for (const [key, value] of Object.entries(records)) await etcd.ctl("put", key, value);
-    const ledger = new Ledger(await etcd.store({}, { create: false }), id);
-    expect(await ledger.open()).toMatchObject({ seq: 10, position: { height: 31n, round: 0, step: 2 } });
+    const ledger = ledgerOn(await etcd.store({}, { create: false }), id);
+    expect(await ledger.open()).toMatchObject({ seq: 10, position: [31n, 0n, 2n] });
     expect((await kindsIn(ledger)).join(" ")).toBe(
       "move-in signed conflict halt resume raise move-out move-out move-in signed",
     );
     const key = { algorithm: "ed25519", bytes: Buffer.from(publicKey, "base64") };
-    expect(await verifyTrail(ledger, key, CHAIN)).toMatchObject({ entries: 10, signatures: 4, fault: undefined });
+    expect(await auditOf(ledger.trail, key, CHAIN)).toMatchObject({ entries: 10, signatures: 4, fault: undefined });
   });
 });

@@ -2,12 +2,10 @@ import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { lockHome } from "../../src/home/lock.js";
-import { verifyTrail } from "../../src/ledger/audit.js";
-import { Ledger } from "../../src/ledger/ledger.js";
 import { createDatabase, MIGRATIONS, openDatabase } from "../../src/store/sqlite/file.js";
 import { A, B, precommit, prevote } from "../support/messages.js";
 import { tempDir } from "../support/process.js";
-import { sqliteStore, testKey, testSigner } from "../support/signer.js";
+import { auditOf, ledgerOn, sqliteStore, testKey, testSigner } from "../support/signer.js";
 
 const fixtures = new URL("../fixtures/", import.meta.url);
 const { keys } = JSON.parse(readFileSync(new URL("../vectors/keys.json", import.meta.url), "utf8"));
@@ -35,7 +33,7 @@ describe("the state database", () => {
   it.each(MIGRATIONS.map((_, index) => index + 1))("opens the fixture of version %i whole", async (version) => {
     const key = testKey(Buffer.from(keys[0].key_file.priv_key.value, "base64"));
     const { ledger, outcome, store } = await testSigner({ key, store: sqliteStore(copyOf(version)) });
-    expect((await ledger.entries("", 100)).map(({ kind }) => kind)).toEqual([
+    expect((await ledger.trail.entries("", 100)).map(({ kind }) => kind)).toEqual([
       "init",
       "signed",
       "halt",
@@ -43,16 +41,17 @@ describe("the state database", () => {
       "signed",
       "conflict",
     ]);
-    expect(await verifyTrail(ledger, key.publicKey, "test-1")).toMatchObject({ signatures: 2, fault: undefined });
+    expect(await auditOf(ledger.trail, key.publicKey, "test-1")).toMatchObject({ signatures: 2, fault: undefined });
     const height = 2n ** 53n + 1n;
     expect([
       await outcome(precommit(height, A)),
       await outcome(precommit(height, B)),
       await outcome(prevote(height + 1n)),
     ]).toEqual(["repeated", "conflict", "signed"]);
-    expect((await new Ledger(store, ledger.id.replace("test-1", "halted-1")).open()).halt).toEqual({
+    expect((await ledgerOn(store, ledger.trail.id.replace("test-1", "halted-1")).open()).standing).toEqual({
+      name: "halted",
       reason: "a second signer",
-      seen: { height: 9n, round: 1, step: 3 },
+      seen: [9n, 1n, 3n],
     });
   });
 

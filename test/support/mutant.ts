@@ -12,11 +12,7 @@ export type Patch = readonly [file: string, pattern: string | RegExp, replacemen
 /** Commits are written, but never synced. */
 export const NO_SYNC: Patch = ["store/sqlite/file.js", "SYNCHRONOUS_FULL = 2", "SYNCHRONOUS_FULL = 0"];
 /** A request that conflicts with an earlier signature is signed all the same. */
-export const BROKEN_GUARD: Patch = [
-  "signer/ratchet.js",
-  'case "conflict": {',
-  '$& return { kind: "signed", signature: await task.sign(task.signBytes), timestamp: task.timestamp };',
-];
+export const BROKEN_GUARD: Patch = ["signer/ratchet.js", 'case "conflict": {', "$& return {};"];
 
 /** Gives the copy's entry point, for `home.start({ main })`. The copy is removed when the test ends. */
 export function mutant(...patches: Patch[]) {

@@ -2,9 +2,13 @@
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { ed25519 } from "../../src/keys/algorithms/ed25519.js";
-import { addressOf, pubKeyResponse } from "../../src/keys/public-key.js";
-import { Ledger, ledgerId } from "../../src/ledger/ledger.js";
-import { NOTHING_SIGNED } from "../../src/protocols/tendermint/messages.js";
+import { addressOf, pubKeyResponse, verify } from "../../src/keys/public-key.js";
+import { verifyTrail } from "../../src/ledger/audit.js";
+import { Ledger } from "../../src/ledger/ledger.js";
+import { ledgerId, Trail } from "../../src/ledger/trail.js";
+import { Witness } from "../../src/ledger/witness.js";
+import { Privval } from "../../src/protocols/tendermint/privval.js";
+import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { Signer } from "../../src/signer/signer.js";
 import { createDatabase } from "../../src/store/sqlite/file.js";
 import { SqliteStore } from "../../src/store/sqlite/store.js";
@@ -37,21 +41,49 @@ export function sqliteStore(path = join(tempDir(), "state.db")) {
   return store;
 }
 
+export const CALLER = { name: "test" };
+
+/** A ledger with a witness in `home`, by default one that has seen nothing. */
+export function ledgerOn(store, id, { protocol = tendermint, home = tempDir() } = {}) {
+  const witness = new Witness(home, id, protocol);
+  onTestFinished(() => witness.close());
+  return new Ledger(new Trail(store, id, protocol), witness);
+}
+
+export const auditOf = (trail, publicKey, chainId = CHAIN) =>
+  verifyTrail(trail, (bytes, signature) => verify(publicKey, bytes, signature), chainId);
+
+/** The pipeline with no gate and no observer. */
+export const signerOn = (ledger, key, limits = {}) =>
+  new Signer({ ledger, key, limits: () => limits, gate: () => undefined, observe: () => {} });
+
 /** Makes fresh state unless the store has some. `sign` takes a vote or a proposal, and gives the outcome. */
-export async function testSigner({ store = sqliteStore(), key = testKey(), witness = undefined, ...policy } = {}) {
+export async function testSigner({ store = sqliteStore(), key = testKey(), home = undefined, ...policy } = {}) {
   const fullPolicy = { chain_id: CHAIN, dialect: "cometbft", allow_sign_bytes: false, ...policy };
   const id = ledgerId(await addressOf(key.publicKey), fullPolicy.chain_id);
-  const ledger = new Ledger(store, id, witness?.(id));
-  await ledger.create({ kind: "init", caller: "test", position: NOTHING_SIGNED });
-  const signer = new Signer(fullPolicy, key, ledger, await pubKeyResponse(key.publicKey));
+  const ledger = ledgerOn(store, id, { home });
+  await ledger.create({ kind: "init", caller: "test" });
+  const pipeline = signerOn(ledger, key, fullPolicy);
+  const signer = new Privval(pipeline, () => fullPolicy, await pubKeyResponse(key.publicKey));
   const sign = (message, chainId = fullPolicy.chain_id) => {
     const { $case, value } = requestFor(message, chainId);
-    return $case === "signVoteRequest" ? signer.signVote(value, "test") : signer.signProposal(value, "test");
+    return $case === "signVoteRequest" ? signer.signVote(value, CALLER) : signer.signProposal(value, CALLER);
   };
   /** "signed", "repeated", or the code of the refusal. */
   const outcome = async (message, chainId?) => {
     const result = await sign(message, chainId);
     return result.code ?? result.kind;
   };
-  return { signer, ledger, store, key, sign, outcome, publicKey: key.publicKey.bytes };
+  return {
+    signer,
+    pipeline,
+    ledger,
+    trail: ledger.trail,
+    id,
+    store,
+    key,
+    sign,
+    outcome,
+    publicKey: key.publicKey.bytes,
+  };
 }

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { messageOf, SetupError, UsageError } from "../../common/errors.js";
 import { type NodeAddress, parseNodeAddress, socketOf } from "../../config/address.js";
-import { isAbove } from "../../guard/guard.js";
+import { heightOf, isAbove } from "../../guard/position.js";
 import { encodeIdentity } from "../../keys/identity.js";
 import { readForeignKey } from "../../keys/key-file.js";
 import { samePublicKey } from "../../keys/public-key.js";
@@ -60,7 +60,7 @@ export async function planMigration(paths: readonly string[], choices: Choices =
     if (nodes.length === 0 && !choices.grpc) warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
     const floor = await highestFloor(source, reading.warn);
     const stopHeight = stopHeightOf(connections, name, reading);
-    if (stopHeight !== undefined && stopHeight <= floor.position.height) {
+    if (stopHeight !== undefined && stopHeight <= heightOf(floor.position)) {
       warnings.add(`${name} has reached its stop_height, ${stopHeight}. Remove that from pawl.toml to sign on.`);
     }
     const identity = await identityOf(connections, found, reading);

@@ -1,16 +1,21 @@
 // Keys and sign state.
 
 import { createLog } from "../../common/log.js";
-import type { Config, KeyConfig } from "../../config/config.js";
+import type { KeyConfig } from "../../config/config.js";
 import { isKeystore, readKeyFile } from "../../keys/key-file.js";
 import { type AccessOptions, openKey } from "../../keys/open.js";
 import { secretFileOf } from "../../keys/secret.js";
-import { Ledger } from "../../ledger/ledger.js";
-import { Witness } from "../../ledger/witness.js";
-import { formatPosition } from "../../protocols/tendermint/messages.js";
-import type { Store } from "../../store/store.js";
+import type { Trail } from "../../ledger/trail.js";
+import { lossOf, readSighting } from "../../ledger/witness.js";
 import type { ValidatorStatus } from "../status.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
+
+const WAYS_ON = {
+  halted: 'Follow docs/recovery.md, which ends in "pawl resume".',
+  handed_over: 'Take it out of the config, or see "pawl handover --help" for the way back.',
+  moving: 'Make [store] name that store, and run "pawl state move" again.',
+  moved: "Make [store] name that store.",
+};
 
 /** Opening a token makes it sign a test message, which is no vote. */
 export async function checkKey(
@@ -39,19 +44,11 @@ export async function checkKey(
   return [ok(check, `${key.publicKey.algorithm}, ${onToken ? "and its token signs" : "and its passphrase is right"}`)];
 }
 
-export async function checkState({ home }: Config, store: Store, id: string, check: string): Promise<Finding[]> {
-  const witness = new Witness(home, id);
-  witness.close();
-  const ledger = new Ledger(store, id);
-  const state = await ledger.open();
-  const position = formatPosition(state.position);
-  const resume = 'Follow docs/recovery.md, which ends in "pawl resume".';
-  if (state.halt)
-    return [fail(check, `halted: ${state.halt.reason}`, state.halt.moved ? "Make [store] name that store." : resume)];
-  if (witness.seen && (await ledger.hasLost(state, witness.seen))) {
-    return [
-      fail(check, `rolled back to ${position}: this signer has seen ${formatPosition(witness.seen.position)}`, resume),
-    ];
-  }
-  return [ok(check, position)];
+export async function checkState(home: string, trail: Trail, check: string): Promise<Finding[]> {
+  const seen = readSighting(home, trail.id, trail.protocol);
+  const state = await trail.open();
+  const { standing } = state;
+  if (standing.name !== "open") return [fail(check, `halted: ${standing.reason}`, WAYS_ON[standing.name])];
+  const loss = await lossOf(trail, state, seen);
+  return [loss ? fail(check, loss, WAYS_ON.halted) : ok(check, trail.protocol.format(state.position))];
 }

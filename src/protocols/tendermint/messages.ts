@@ -1,7 +1,8 @@
 // The fields of votes and proposals that get signed, and the claim that each makes.
 
 import { toHex } from "../../common/text.js";
-import type { Claim, Position } from "../../guard/guard.js";
+import type { Claim } from "../../guard/guard.js";
+import type { Position } from "../../guard/position.js";
 import { MAX_ROUND, PROPOSAL } from "./rules.js";
 
 /** Never a Date, which would lose the nanoseconds. */
@@ -47,27 +48,43 @@ export const isNil = (block: BlockId | undefined): boolean =>
 /** By step number, which is that of CometBFT's state file. */
 export const STEP_NAMES = ["none", "proposal", "prevote", "precommit"] as const;
 
-export const positionOf = ({ type, height, round }: Signable): Position => ({
+export const positionAt = (height: bigint, round: number, step: number): Position => [
   height,
-  round,
-  step: type === PROPOSAL ? 1 : type + 1,
-});
+  BigInt(round),
+  BigInt(step),
+];
 
-export const NOTHING_SIGNED: Position = { height: 0n, round: 0, step: 0 };
+export function partsOf([height = 0n, round = 0n, step = 0n]: Position): {
+  height: bigint;
+  round: number;
+  step: number;
+} {
+  return { height, round: Number(round), step: Number(step) };
+}
+
+const stepOf = ({ type }: Signable): number => (type === PROPOSAL ? 1 : type + 1);
+
+export const positionOf = (message: Signable): Position => positionAt(message.height, message.round, stepOf(message));
+
+export const typeNameOf = (message: Signable): string => STEP_NAMES[stepOf(message)] ?? "vote";
+
+export const NOTHING_SIGNED: Position = positionAt(0n, 0, 0);
 
 /** As a floor, this closes every round of the height. */
-export const endOfHeight = (height: bigint): Position => ({ height, round: MAX_ROUND, step: 3 });
+export const endOfHeight = (height: bigint): Position => positionAt(height, MAX_ROUND, 3);
 
-export function formatPosition({ height, round, step }: Position): string {
+export function formatPosition(position: Position): string {
+  const { height, round, step } = partsOf(position);
   if (height === 0n) return "nothing signed";
   return round === MAX_ROUND && step === 3 ? `end of height ${height}` : `${height}/${round}/${STEP_NAMES[step]}`;
 }
 
 export const blockOf = ({ blockId }: Signable): string => (blockId?.hash.length ? toHex(blockId.hash) : "nil");
 
+/** The timestamp is no part of the value, and nil is a value like any other. */
 export function claimOf(message: Signable): Claim {
   const parts = message.blockId?.partSetHeader;
   const block = parts?.total ? `${blockOf(message)}:${parts.total}:${toHex(parts.hash)}` : "nil";
   const lock = message.type === PROPOSAL ? ` pol_round ${message.polRound}` : "";
-  return { position: positionOf(message), value: block + lock };
+  return { lane: "consensus", position: positionOf(message), value: block + lock };
 }

@@ -9,9 +9,10 @@ import {
   type SignVoteRequest,
 } from "../../gen/tendermint/privval/types.js";
 import type { Proposal, Vote } from "../../gen/tendermint/types/types.js";
-import { type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
-import type { Signer } from "../../signer/signer.js";
+import { describeRefusal, isRefusal, type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
+import type { Caller } from "../../signer/task.js";
 import type { BlockId } from "./messages.js";
+import type { Privval } from "./privval.js";
 
 export type Request = Message["sum"];
 export type Reply = NonNullable<Message["sum"]>;
@@ -32,14 +33,10 @@ const ERROR_CODES: Record<RefusalCode, number> = {
 
 export const decodeRequest = (body: Uint8Array): Request => decode(Message, body)?.sum;
 
-export const isRefusal = (result: object): result is Refusal => "kind" in result;
-
-export const describeRefusal = ({ code, reason }: Refusal): string => `${code}: ${reason}`;
-
 export async function answerVote(
-  signer: Signer,
+  signer: Privval,
   request: SignVoteRequest,
-  caller: string,
+  caller: Caller,
 ): Promise<SignedVoteResponse | Refusal> {
   const outcome = await signer.signVote(request, caller);
   if (outcome.kind === "refused") return outcome;
@@ -62,9 +59,9 @@ export async function answerVote(
 }
 
 export async function answerProposal(
-  signer: Signer,
+  signer: Privval,
   request: SignProposalRequest,
-  caller: string,
+  caller: Caller,
 ): Promise<SignedProposalResponse | Refusal> {
   const outcome = await signer.signProposal(request, caller);
   if (outcome.kind === "refused") return outcome;
@@ -73,7 +70,7 @@ export async function answerProposal(
 }
 
 /** Answers any request of the socket protocol. */
-export async function answer(signer: Signer, request: Request, caller: string): Promise<Reply | Refusal> {
+export async function answer(signer: Privval, request: Request, caller: Caller): Promise<Reply | Refusal> {
   switch (request?.$case) {
     case "signVoteRequest": {
       const value = await answerVote(signer, request.value, caller);

@@ -3,12 +3,13 @@
 import { SetupError } from "../../common/errors.js";
 import { readJson } from "../../common/files.js";
 import { fromBase64, fromHex, printable, toBase64, toHex, toInteger } from "../../common/text.js";
-import { highest, isSame, type Position } from "../../guard/guard.js";
+import { heightOf, highest, isSame, type Position } from "../../guard/position.js";
 import type { PublicKey } from "../../keys/key.js";
 import { verify } from "../../keys/public-key.js";
-import { positionFromJson, positionToJson } from "../../ledger/entry.js";
 import type { Floor } from "../../ledger/floors.js";
-import { positionOf } from "./messages.js";
+import { positionFromJson, positionToJson } from "../../ledger/protocol.js";
+import { partsOf, positionAt, positionOf } from "./messages.js";
+import { tendermint } from "./protocol.js";
 import { readSignBytes } from "./read-sign-bytes.js";
 
 export interface StateFile {
@@ -33,7 +34,7 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   const isTmkms = "block_id" in file;
   // tmkms 0.6 wrote 6 for either vote.
   const step = isTmkms && toInteger(field("step")) === 6n ? 3 : field("step");
-  const position = positionFromJson({ height: field("height"), round: field("round"), step });
+  const position = positionFromJson(tendermint, { height: field("height"), round: field("round"), step });
   if (!position) {
     throw new SetupError(
       `${source} has a height, round or step that is missing or out of range`,
@@ -42,8 +43,8 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   }
   if (isTmkms) {
     // tmkms counts from 0: taken as it is, its precommit would read as a prevote, and could be signed again.
-    const closed = position.height === 0n ? 0 : Math.min(position.step + 1, 3);
-    return { format: "tmkms", position: { ...position, step: closed } };
+    const { height, round, step } = partsOf(position);
+    return { format: "tmkms", position: positionAt(height, round, height === 0n ? 0 : Math.min(step + 1, 3)) };
   }
   const text = (name: string): string => (typeof field(name) === "string" ? (field(name) as string).trim() : "");
   const signBytes = [fromHex(text("signbytes")), fromBase64(text("signbytes"))].find(
@@ -63,7 +64,7 @@ export async function readFloor(
 ): Promise<Floor> {
   const { format, position, signBytes, signature } = parseStateFile(readJson(path, "state file"), path);
   const detail = `${format} state file ${path}`;
-  if (position.height === 0n) {
+  if (heightOf(position) === 0n) {
     warn(`${path} says that nothing was ever signed. If this key has signed on ${chainId}, it is the wrong file.`);
   }
   const signed = signBytes && readSignBytes(signBytes);
@@ -91,5 +92,5 @@ export async function readFloor(
 /** A priv_validator_state.json. */
 export function formatStateFile({ position, signBytes, signature }: Floor): string {
   const signbytes = signBytes && toHex(Buffer.from(signBytes, "base64"));
-  return JSON.stringify({ ...positionToJson(position), signature, signbytes }, null, 2);
+  return JSON.stringify({ ...positionToJson(tendermint, position), signature, signbytes }, null, 2);
 }

@@ -3,9 +3,9 @@
 // effect once and its repeat reads it back; and new rows sort last, so a repeated prune finds nothing more.
 import { randomUUID } from "node:crypto";
 import { SetupError } from "../../common/errors.js";
+import { sha256 } from "../../common/text.js";
 import type { EtcdConfig } from "../../config/config.js";
 import { type Compare, Compare_Target, type KeyValue, type Operation, type TxnResponse } from "../../gen/etcd/rpc.js";
-import { sha256 } from "../../ledger/entry.js";
 import { damagedState, missingState, StateError } from "../errors.js";
 import type { Row, Store } from "../store.js";
 import { awaitAnyName, Members } from "./members.js";

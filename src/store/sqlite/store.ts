@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Database, Statement } from "better-sqlite3";
 import { codeOf, PawlError } from "../../common/errors.js";
-import { sha256 } from "../../ledger/entry.js";
+import { sha256 } from "../../common/text.js";
 import { damagedState, StateError } from "../errors.js";
 import type { Row, Store } from "../store.js";
 import {

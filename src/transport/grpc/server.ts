@@ -12,9 +12,10 @@ import { HealthService } from "../../gen/grpc/health/v1/health.js";
 import { ExchangeRequest, ExchangeResponse, RelayService } from "../../gen/pawl/v1/relay.js";
 import { PrivValidatorAPIService as Privval } from "../../gen/tendermint/privval/service.js";
 import * as wire from "../../gen/tendermint/privval/types.js";
-import { answer, answerProposal, answerVote, decodeRequest, isRefusal } from "../../protocols/tendermint/replies.js";
-import { type Refusal, refuse } from "../../signer/outcome.js";
-import type { Signer } from "../../signer/signer.js";
+import type { Privval as Signer } from "../../protocols/tendermint/privval.js";
+import { answer, answerProposal, answerVote, decodeRequest } from "../../protocols/tendermint/replies.js";
+import { isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
+import type { Caller } from "../../signer/task.js";
 import { MAX_REQUEST_BYTES } from "../limits.js";
 import { type Allowance, Call } from "./call.js";
 import { Health } from "./health.js";
@@ -128,7 +129,7 @@ export class GrpcServer {
   #method<In extends { chainId: string }, Out extends object>(
     input: Decoder<In>,
     output: Encoder<Out>,
-    work: (signer: Signer, request: In, caller: string) => Out | Refusal | Promise<Out | Refusal>,
+    work: (signer: Signer, request: In, caller: Caller) => Out | Refusal | Promise<Out | Refusal>,
   ): Method {
     return async (name, bytes) => {
       const request = decode(input, bytes);
@@ -140,12 +141,12 @@ export class GrpcServer {
         const reason = `no validator of chain "${printable(chainId)}" lists "${printable(name)}" among its clients`;
         return this.#refused(refuse("forbidden", reason), name);
       }
-      const result = await work(signer, request, `grpc:${name}`);
+      const result = await work(signer, request, { name: `grpc:${name}` });
       return isRefusal(result) ? result : encode(output, result, false);
     };
   }
 
-  async #exchange(signer: Signer, request: ExchangeRequest, caller: string): Promise<ExchangeResponse | Refusal> {
+  async #exchange(signer: Signer, request: ExchangeRequest, caller: Caller): Promise<ExchangeResponse | Refusal> {
     const { stateFingerprint } = this.directory;
     if (request.stateFingerprint && request.stateFingerprint !== stateFingerprint) {
       const reason = "this signer does not share its sign state with the one that the bridge used before";

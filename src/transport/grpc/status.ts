@@ -1,5 +1,4 @@
-import { describeRefusal } from "../../protocols/tendermint/replies.js";
-import { REFUSAL_CODES, type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
+import { describeRefusal, REFUSAL_CODES, type Refusal, type RefusalCode, refuse } from "../../signer/outcome.js";
 
 export interface Status {
   readonly code: number;

@@ -5,14 +5,8 @@ import { encode } from "../../common/encode.js";
 import type { NodeAddress } from "../../config/address.js";
 import { Message } from "../../gen/tendermint/privval/types.js";
 import { lookup } from "../../net/names.js";
-import {
-  decodeRequest,
-  isRefusal,
-  type Reply,
-  type Request,
-  refusalReply,
-} from "../../protocols/tendermint/replies.js";
-import type { Refusal } from "../../signer/outcome.js";
+import { decodeRequest, type Reply, type Request, refusalReply } from "../../protocols/tendermint/replies.js";
+import { isRefusal, type Refusal } from "../../signer/outcome.js";
 import { HANDSHAKE_TIMEOUT_MS, MAX_REQUEST_BYTES } from "../limits.js";
 import { ByteQueue } from "./byte-queue.js";
 import { type Channel, type Identity, UNENCRYPTED, type Wire } from "./channel.js";
