@@ -9,6 +9,7 @@ import type { Config, FileKeyConfig, KeyConfig } from "../config/config.js";
 import { encodeIdentity, loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS, type AlgorithmName, type PublicKey } from "../keys/key.js";
 import { encodeKeyFile, readForeignKey } from "../keys/key-file.js";
+import { keepOnRecord } from "../keys/open.js";
 import { generatePrivateKey, type PrivateKey } from "../keys/private-key.js";
 import { describePublicKey, publicKeyLines } from "../keys/public-key.js";
 import { generateOnToken, importOntoToken } from "../keys/token/access.js";
@@ -41,7 +42,7 @@ const addOptions = (command: Command, algorithmHelp: string): Command =>
 export function defineGenerate(command: Command): void {
   verb(
     addOptions(command, "the kind of key (default: ed25519)"),
-    "Make a new key, in an encrypted file or on a token.",
+    "Make a new key, in an encrypted file, on a token, or in Vault or AWS KMS.",
     "pawl keys generate osmosis",
     `pawl keys generate osmosis ${TOKEN_EXAMPLE}`,
     "pawl keys generate --identity ~/.pawl/keys/identity.json",
@@ -60,7 +61,7 @@ export function defineGenerate(command: Command): void {
 export function defineImport(command: Command): void {
   verb(
     addOptions(command, "the kind of key, for a file that does not say"),
-    "Copy a key from a node, tmkms, cosmos/kms or a Pawl keystore, into an encrypted file or onto a token.",
+    "Copy a key from a node, tmkms, cosmos/kms or a Pawl keystore, to an encrypted file, a token, Vault or AWS KMS.",
     "pawl keys import ~/.gaia/config/priv_validator_key.json hub",
     `pawl keys import consensus.key hub ${TOKEN_EXAMPLE}`,
   )
@@ -74,19 +75,14 @@ async function generate(name: string, options: AddOptions): Promise<void> {
   if (options.identity !== undefined) return generateIdentity(resolve(options.identity), options);
   const config = configOf(options);
   const target = targetOf(config, name, options);
-  const algorithm = options.algorithm ?? (target.kind === "token" ? target.algorithm : undefined) ?? "ed25519";
+  const algorithm = options.algorithm ?? algorithmOf(target) ?? "ed25519";
   checkAlgorithm(config, target, algorithm);
-  const publicKey =
-    target.kind === "token"
-      ? await generateOnToken(target, algorithm, {
-          home: config.home,
-          ask: askSecret,
-          extractable: options.extractable,
-        })
-      : await save(target, await generatePrivateKey(algorithm), options);
+  const publicKey = await add(config, target, algorithm, options);
   await announce(config, target, publicKey, options);
   if (target.kind === "file") note(`Back up ${target.file}: it is the only copy of the key.`);
   if (target.kind === "token") note(backupNote(options.extractable));
+  if (inService(target))
+    note("The key exists only in that service, and cannot be exported. If it is deleted, it is lost.");
   note('Next, since this key has never signed: "pawl state init".');
 }
 
@@ -94,21 +90,44 @@ async function importKey(file: string, name: string, options: AddOptions): Promi
   const config = configOf(options);
   const target = targetOf(config, name, options);
   const key = await readForeignKey(resolve(file), {
-    algorithm: options.algorithm ?? (target.kind === "token" ? target.algorithm : undefined),
+    algorithm: options.algorithm ?? algorithmOf(target),
     warn: (message) => note(`Warning: ${message}`),
     ask: askSecret,
     passphraseFile: options.sourcePassphraseFile,
   });
   checkAlgorithm(config, target, key.algorithm);
-  const publicKey =
-    target.kind === "token"
-      ? await importOntoToken(target, key, { home: config.home, ask: askSecret, extractable: options.extractable })
-      : await save(target, key, options);
+  const publicKey = await add(config, target, key, options);
   await announce(config, target, publicKey, options);
   if (target.kind === "token" && !options.extractable)
     note(`The token will never give the key back. Keep an offline copy of ${file}.`);
+  if (inService(target)) note(`The service will never give the key back. Keep an offline copy of ${file}.`);
   note('Next, stop whatever signs with this key now, and bring its last state over: "pawl state import FILE".');
   note(`Then take ${file} off this machine: a key that is live in two places will double-sign.`);
+}
+
+const inService = ({ kind }: KeyConfig): boolean => kind === "vault" || kind === "aws";
+
+const algorithmOf = (key: KeyConfig): AlgorithmName | undefined =>
+  key.kind === "token" || key.kind === "aws" ? key.algorithm : undefined;
+
+/** Puts a new key of this type, or this key, where `target` says. */
+async function add(
+  config: Config,
+  target: KeyConfig,
+  key: AlgorithmName | PrivateKey,
+  options: AddOptions,
+): Promise<PublicKey> {
+  if (target.kind === "file")
+    return save(target, typeof key === "string" ? await generatePrivateKey(key) : key, options);
+  const access = { home: config.home, ask: askSecret, extractable: options.extractable };
+  let publicKey: PublicKey;
+  if (target.kind !== "token")
+    publicKey = await (await import("../keys/outside/services.js")).addToService(target, key);
+  else if (typeof key === "string") publicKey = await generateOnToken(target, key, access);
+  else publicKey = await importOntoToken(target, key, access);
+  // A table that is only printed may yet be changed, so its key is recorded at its next use.
+  if (config.keys.includes(target)) await keepOnRecord(target, publicKey, config.home);
+  return publicKey;
 }
 
 async function generateIdentity(file: string, { json }: CommonOptions): Promise<void> {
@@ -142,8 +161,11 @@ function targetOf(config: Config, name: string, options: AddOptions): KeyConfig 
   if (options.extractable && target.kind !== "token") {
     throw new UsageError("--extractable is for a key on a token", "Leave it out, or name a token with --module.");
   }
-  if (target.kind === "token" && (plaintext || passphraseFile !== undefined)) {
-    throw new UsageError("a key on a token has no passphrase", "Leave out --passphrase-file and --plaintext.");
+  if (target.kind !== "file" && (plaintext || passphraseFile !== undefined)) {
+    throw new UsageError(
+      `a key ${inService(target) ? "in a service" : "on a token"} has no passphrase`,
+      "Leave out --passphrase-file and --plaintext.",
+    );
   }
   if (target.kind === "file" && existsSync(target.file)) {
     throw new PawlError(`${target.file} already exists`, "Pawl never overwrites a key. Choose another name.");
@@ -151,9 +173,9 @@ function targetOf(config: Config, name: string, options: AddOptions): KeyConfig 
   return target;
 }
 
-/** A token keeps only the curve, so a table that disagrees would later read the key as another kind. */
+/** A token or AWS keeps only the curve, so a table that disagrees would later read the key as another kind. */
 function checkAlgorithm(config: Config, target: KeyConfig, algorithm: AlgorithmName): void {
-  if (target.kind !== "token" || !config.keys.includes(target)) return;
+  if ((target.kind !== "token" && target.kind !== "aws") || !config.keys.includes(target)) return;
   if (target.algorithm ? target.algorithm === algorithm : algorithm !== "secp256k1eth") return;
   throw new UsageError(`[key.${target.name}] is not set up for ${algorithm}`, `Set algorithm = "${algorithm}" in it.`);
 }

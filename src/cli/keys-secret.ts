@@ -48,6 +48,9 @@ export function definePasswd(command: Command): void {
 function pickFileKey(name: string | undefined, options: UnlockOptions): FileKeyConfig {
   const key = pickKey(configOf(options), name, options);
   if (key.kind === "file") return key;
+  if (key.kind !== "token") {
+    throw new PawlError(`the key "${key.name}" is in a key service, and does not leave it`, "It has no passphrase.");
+  }
   throw new PawlError(
     `the key "${key.name}" is on a token, and does not leave it`,
     "Use the vendor's tools to back it up or to change the PIN.",

@@ -69,9 +69,11 @@ async function orReport<Result>(task: Promise<Result>): Promise<Result | undefin
   }
 }
 
+const CUSTODIES = { token: "pkcs11", vault: "vault", aws: "aws_kms" } as const;
+
 async function inspect(key: KeyConfig, home: string): Promise<Summary & { custody: Custody }> {
-  if (key.kind === "token")
-    return { custody: "pkcs11", ...(await summary(await readPublicKey(key, { home, ask: askSecret }))) };
+  if (key.kind !== "file")
+    return { custody: CUSTODIES[key.kind], ...(await summary(await readPublicKey(key, { home, ask: askSecret }))) };
   const file = await readKeyFile(key.file);
   return { custody: isKeystore(file) ? "encrypted" : "plaintext", ...(await summary(file.publicKey)) };
 }
@@ -112,7 +114,7 @@ async function list(options: CommonOptions & TokenOptions): Promise<void> {
   for (const key of named ? [] : keysOf(config)) {
     const validators = users(config, key).map(({ name }) => name);
     keys.push({ name: key.name, ...(await orReport(inspect(key, config.home))), validators });
-    if (key.kind === "file") continue;
+    if (key.kind !== "token") continue;
     const id = tokenId(key);
     const token = !seen.has(id) && (await orReport(inspectToken(key, config)));
     seen.add(id);

@@ -2,6 +2,7 @@
 import { SetupError } from "../common/errors.js";
 import { socketOf } from "./address.js";
 import type { ConfigFile } from "./schema.js";
+import { checkServiceKey, type ServiceKeyConfig } from "./service-keys.js";
 
 export interface FileKeyConfig {
   readonly kind: "file";
@@ -27,7 +28,7 @@ export interface TokenKeyConfig {
   readonly setup_timeout_ms?: number;
 }
 
-export type KeyConfig = FileKeyConfig | TokenKeyConfig;
+export type KeyConfig = FileKeyConfig | TokenKeyConfig | ServiceKeyConfig;
 export type GrpcConfig = NonNullable<ConfigFile["grpc"]>;
 export type EtcdConfig = NonNullable<ConfigFile["store"]>;
 
@@ -95,6 +96,8 @@ export function checkServable({ path, validators, grpc }: Config): void {
 }
 
 function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault): KeyConfig {
+  const inService = checkServiceKey(name, table, fault);
+  if (inService) return inService;
   const { file, passphrase_file, ...token } = table;
   const { module, label, id } = token;
   if (file && Object.keys(token).length === 0) return { kind: "file", name, file, passphrase_file };
@@ -103,6 +106,6 @@ function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault):
   }
   throw fault(
     `key.${name} is neither a key file nor a key on a token`,
-    "Set file (and passphrase_file); or module, token or serial, and label or id (and pin_file). Do not mix the two.",
+    "Set file (and passphrase_file); or module, token or serial, and label or id (and pin_file). Do not mix the two. For a key service, set vault or aws_kms.",
   );
 }

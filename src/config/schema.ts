@@ -34,10 +34,23 @@ const nodeAddress = parsed(z.string(), parseNodeAddress, `is not a node's addres
 const httpUrl = z.string().refine((url) => /^https?:\/\/[^@?#]+$/.test(url) && URL.canParse(url), {
   message: "must be an http:// or https:// URL, with no user, password or query",
 });
-const etcdUrl = httpUrl.refine(
-  (url) => !URL.canParse(url) || url.startsWith("https:") || isLoopback(new URL(url).hostname),
-  "must be https://, unless it is on loopback: whoever can write to etcd can cause a double-sign",
-);
+const secureUrl = (reason: string) =>
+  httpUrl.refine(
+    (url) => !URL.canParse(url) || url.startsWith("https:") || isLoopback(new URL(url).hostname),
+    `must be https://, unless it is on loopback: ${reason}`,
+  );
+const etcdUrl = secureUrl("whoever can write to etcd can cause a double-sign");
+const serviceUrl = secureUrl("whoever reads the traffic could sign with the key");
+const vaultPath = z
+  .string()
+  .transform((value) => value.replace(/^\/|\/$/g, ""))
+  .refine((value) => /^\w[\w.-]*(\/\w[\w.-]*)*$/.test(value), 'must be a path in Vault, such as "team" or "team/one"');
+const awsKey = z
+  .string()
+  .regex(
+    /^(arn:[\w-]+:kms:[\w-]+:\d+:(key|alias)\/[\w/-]+|alias\/[\w/-]+|(mrk-)?[0-9a-f-]{32,36})$/,
+    `must be a key's ARN or ID, or "alias/NAME"`,
+  );
 const serial = z
   .string()
   .regex(/^[0-9a-f:]+$/i, 'must be a serial number in hex, as "pawl cert list" prints it')
@@ -82,6 +95,23 @@ export function configSchema(home: string) {
           algorithm: z.enum(["ed25519", "secp256k1", "secp256k1eth"]).optional(),
           timeout_ms: integer(100n, 60_000n).transform(Number).optional(),
           setup_timeout_ms: integer(1_000n, 600_000n).transform(Number).optional(),
+          vault: serviceUrl.optional(),
+          name: text.optional(),
+          namespace: vaultPath.optional(),
+          mount: vaultPath.optional(),
+          key_version: integer(1n, 1_000_000n).transform(Number).optional(),
+          ca: path.optional(),
+          token_file: path.optional(),
+          role_id: name.optional(),
+          secret_id_file: path.optional(),
+          auth_mount: vaultPath.optional(),
+          aws_kms: awsKey.optional(),
+          region: z
+            .string()
+            .regex(/^[a-z0-9-]+$/, 'must be a region, such as "eu-west-1"')
+            .optional(),
+          profile: name.optional(),
+          endpoint: serviceUrl.optional(),
         }),
       )
       .default({}),

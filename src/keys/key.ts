@@ -8,7 +8,7 @@ export interface PublicKey {
   readonly bytes: Uint8Array;
 }
 
-export type Custody = "plaintext" | "encrypted" | "pkcs11";
+export type Custody = "plaintext" | "encrypted" | "pkcs11" | "vault" | "aws_kms";
 
 /** A validator key, wherever it lives. Only the signer signs with it, and its calls may overlap. */
 export interface Key {

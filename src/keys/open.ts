@@ -9,8 +9,9 @@ import type { AskSecret } from "./secret.js";
 export type { AccessOptions, AskSecret, OpenOptions };
 
 export async function openKey(config: KeyConfig, options: OpenOptions): Promise<Key> {
+  if (config.kind === "file") return openFileKey(config, options);
   if (config.kind === "token") return (await import("./token/token-key.js")).openTokenKey(config, options);
-  return openFileKey(config, options);
+  return (await import("./outside/services.js")).openServiceKey(config, options);
 }
 
 /** Writes nothing. It needs no passphrase, and no token or service once the key is on record in the home. */
@@ -19,7 +20,15 @@ export async function readPublicKey(config: KeyConfig, options: AccessOptions): 
   return (await recordOf(config, options.home)).read() ?? askHolder(config, options);
 }
 
-/** For a verb that gives a key its sign state, which counts as the key's first use. */
+/** The files that hold a key's secrets, whether or not they exist. */
+export function secretFilesOf(config: KeyConfig): (string | undefined)[] {
+  if (config.kind === "file") return [config.file, config.passphrase_file];
+  if (config.kind === "token") return [config.pin_file];
+  if (config.kind === "aws") return [];
+  return [config.login.by === "token" ? config.login.token_file : config.login.secret_id_file];
+}
+
+/** For a verb that adds a key or gives it sign state, which counts as the key's first use. */
 export async function keepOnRecord(config: KeyConfig, publicKey: PublicKey, home: string): Promise<void> {
   if (config.kind !== "file") (await recordOf(config, home)).write(publicKey);
 }
@@ -28,5 +37,6 @@ const recordOf = async (config: OutsideKeyConfig, home: string): Promise<KeyReco
   new (await import("./outside/record.js")).KeyRecord(home, config);
 
 async function askHolder(config: OutsideKeyConfig, options: AccessOptions): Promise<PublicKey> {
-  return (await import("./token/access.js")).readTokenPublicKey(config, options);
+  if (config.kind === "token") return (await import("./token/access.js")).readTokenPublicKey(config, options);
+  return (await import("./outside/services.js")).readServicePublicKey(config);
 }

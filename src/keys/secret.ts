@@ -40,7 +40,7 @@ export async function findSecret(source: SecretSource): Promise<string> {
 }
 
 /** The file's one line. Blank lines and line ends are no part of the secret; spaces on the line are. */
-export function readSecretFile(path: string, kind: SecretSource["kind"]): string {
+export function readSecretFile(path: string, kind: string): string {
   const lines = readText(path, `${kind} file`, { secret: true }).split("\n");
   const [secret, another] = lines.filter((line) => line.trim() !== "");
   if (secret !== undefined && another === undefined) return secret;

@@ -1,11 +1,18 @@
 import { spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
 import { describe, it } from "vitest";
 
 const goModule = new URL("../interop/vectors/", import.meta.url);
 const goMinor = Number(/^go 1\.(\d+)/m.exec(readFileSync(new URL("go.mod", goModule), "utf8"))[1]);
 
+const KEY_SERVICES = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "pawl/key-services");
+export const keyServiceTool = (name: string) => join(KEY_SERVICES, "bin", name);
+
 const tools = {
+  bao: "run test/support/install-key-services.sh",
+  ministack: "run test/support/install-key-services.sh",
   go: `install Go 1.${goMinor} or later from https://go.dev/dl`,
   cc: "apt-get install build-essential",
   strace: "apt-get install strace",
@@ -23,6 +30,7 @@ const tools = {
 };
 
 function isUsable(tool: string) {
+  if (tool === "bao" || tool === "ministack") return existsSync(keyServiceTool(tool));
   if (tool === "unshare") return spawnSync("unshare", ["-Urm", "true"]).status === 0;
   if (tool !== "go") return spawnSync("/bin/sh", ["-c", 'command -v "$0"', tool]).status === 0;
   // Inside a module, an older Go that can fetch the release that it needs answers as that release.

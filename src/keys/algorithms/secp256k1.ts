@@ -44,6 +44,8 @@ export const ethereumAddress = (publicKey: Uint8Array): Uint8Array =>
 
 export const DIGESTS = { secp256k1: sha256, secp256k1eth: keccak_256 };
 
+export const fromDer = (signature: Uint8Array): Uint8Array => curve.Signature.fromBytes(signature, "der").toBytes();
+
 /** r ‖ s with the lower of the two values of s that verify alike. Undefined if the bytes are no signature. */
 export function withLowS(bytes: Uint8Array): Uint8Array | undefined {
   try {

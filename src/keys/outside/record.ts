@@ -16,7 +16,12 @@ import { addressOf, samePublicKey } from "../public-key.js";
 export type OutsideKeyConfig = Exclude<KeyConfig, FileKeyConfig>;
 
 /** Every setting that picks a key, in any custody. Those that a table lacks are left out, so the list may grow. */
-const PLACE = ["module", "token", "serial", "label", "id", "algorithm"];
+const PLACE = [
+  ...["module", "token", "serial", "label", "id"],
+  ...["vault", "namespace", "mount", "key_name", "key_version"],
+  ...["aws_kms", "region", "profile"],
+  "algorithm",
+];
 
 export class KeyRecord {
   readonly path: string;

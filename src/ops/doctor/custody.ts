@@ -25,7 +25,8 @@ export async function checkKey(
 ): Promise<Finding[]> {
   const { name } = config;
   const check = `key ${name}`;
-  const onToken = "module" in config;
+  if (config.kind === "vault" || config.kind === "aws") return [await checkServiceKey(config, access, live, check)];
+  const onToken = config.kind === "token";
   if (live?.key_problem)
     return [fail(check, live.key_problem, "Check the token and its connection; the signer keeps trying.")];
   if (live && onToken) return [ok(check, "the running signer has it open on its token")];
@@ -38,10 +39,24 @@ export async function checkKey(
     if (live) return [ok(check, "encrypted; the running signer has unlocked it")];
     return [warn(check, `not opened, for lack of its ${source.kind}`, "Run this in a terminal to be asked for it.")];
   }
-  const key = await openKey(config, { ...access, log: createLog("error") });
+  const key = await openKey(config, { ...access, log: createLog("error"), trial: true });
   await key.close();
   if (plain) return [warn(check, `${key.publicKey.algorithm}, not encrypted`, `Run: pawl keys passwd ${name}`)];
   return [ok(check, `${key.publicKey.algorithm}, ${onToken ? "and its token signs" : "and its passphrase is right"}`)];
+}
+
+/** The running signer is believed, since it may have credentials that this shell lacks. */
+async function checkServiceKey(
+  config: KeyConfig,
+  access: AccessOptions,
+  live: ValidatorStatus | undefined,
+  check: string,
+): Promise<Finding> {
+  if (live?.key_problem) return fail(check, live.key_problem, "Check the service; the signer keeps trying.");
+  if (live) return ok(check, "the running signer reaches it in its service");
+  const key = await openKey(config, { ...access, log: createLog("error"), trial: true });
+  await key.close();
+  return ok(check, `${key.publicKey.algorithm}, and its service signs`);
 }
 
 export async function checkState(home: string, trail: Trail, check: string): Promise<Finding[]> {

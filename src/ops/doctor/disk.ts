@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { othersCanRead } from "../../common/files.js";
 import { isOwnGroup, otherMembers } from "../../common/groups.js";
 import type { Config } from "../../config/config.js";
+import { secretFilesOf } from "../../keys/open.js";
 import { databasePath } from "../../store/open.js";
 import { folderOf, riskOf } from "../../store/sqlite/placement.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
@@ -20,7 +21,7 @@ export function warningsAtStart(config: Config): Finding[] {
 
 export function checkModes({ home, path, keys, validators, grpc, store }: Config): Finding[] {
   const secrets = [
-    ...keys.flatMap((key) => (key.kind === "file" ? [key.file, key.passphrase_file] : [key.pin_file])),
+    ...keys.flatMap(secretFilesOf),
     ...validators.map(({ identity }) => identity),
     ...[grpc?.key, store?.key, join(home, "tls/ca.key"), join(home, "tls/client.key")],
   ];
