@@ -9,6 +9,8 @@ const CREDENTIALS = /^(CredentialsProviderError|(UnrecognizedClient|InvalidSigna
 
 export const nameOf = (error: unknown): string => (error instanceof Error ? error.name : "");
 
+export const isCredentialFault = (error: unknown): boolean => CREDENTIALS.test(nameOf(error));
+
 export function explainKmsFault(error: unknown): unknown {
   if (error instanceof PawlError) return error;
   const name = nameOf(error);
@@ -16,7 +18,7 @@ export function explainKmsFault(error: unknown): unknown {
   if (RETRY.test(name)) return new WorthRetrying(message);
   // The server may close an idle connection just as it is used again.
   if (codeOf(error) === "ECONNRESET") return new WorthRetrying(networkFault(error));
-  if (CREDENTIALS.test(name)) {
+  if (isCredentialFault(error)) {
     return new AccessDenied(message, "Give Pawl's user a role, a profile or AWS_ACCESS_KEY_ID, and check the clock.");
   }
   if (name === "AccessDeniedException")

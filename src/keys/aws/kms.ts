@@ -10,7 +10,7 @@ import type { Service } from "../outside/service.js";
 import { wrapKey } from "../outside/wrap.js";
 import type { PrivateKey } from "../private-key.js";
 import { samePublicKey } from "../public-key.js";
-import { explainKmsFault, nameOf } from "./faults.js";
+import { explainKmsFault, isCredentialFault, nameOf } from "./faults.js";
 
 const specOf = (algorithm: AlgorithmName): KeySpec =>
   algorithm === "ed25519" ? "ECC_NIST_EDWARDS25519" : "ECC_SECG_P256K1";
@@ -25,8 +25,9 @@ export async function connectToKms(config: AwsKeyConfig): Promise<Service> {
   });
   const { region, profile, endpoint } = config;
   const requestHandler = { httpAgent: agentOptions(), httpsAgent: agentOptions() };
-  // The SDK's own retries know no deadline.
-  return new AwsKms(config, new sdk.KMS({ region, profile, endpoint, requestHandler, maxAttempts: 1 }));
+  // The SDK's own retries know no deadline. Without ignoreCache, a new client would not read the credentials file again.
+  const options = { region, profile, endpoint, requestHandler, maxAttempts: 1, ignoreCache: true };
+  return new AwsKms(config, () => new sdk.KMS(options));
 }
 
 class AwsKms implements Service {
@@ -35,18 +36,27 @@ class AwsKms implements Service {
   /** Each call is billed. */
   readonly idleCheckMs = 30_000;
   readonly subject: string;
+  private kms: KMS;
   /** Signing names the key by its ARN once that is known, since an alias can be moved. */
   #first: { readonly publicKey: PublicKey; readonly arn: string | undefined } | undefined;
 
   constructor(
     private readonly config: AwsKeyConfig,
-    private readonly kms: KMS,
+    private readonly newClient: () => KMS,
   ) {
+    this.kms = newClient();
     this.subject = `the AWS key ${config.aws_kms}`;
   }
 
   async find(abortSignal: AbortSignal): Promise<PublicKey> {
-    const reply = await explained(this.kms.getPublicKey({ KeyId: this.config.aws_kms }, { abortSignal }));
+    const reply = await this.kms.getPublicKey({ KeyId: this.config.aws_kms }, { abortSignal }).catch((error) => {
+      // A client keeps for ever the credentials that state no end, such as those of a file that has since been renewed.
+      if (isCredentialFault(error)) {
+        this.kms.destroy();
+        this.kms = this.newClient();
+      }
+      throw explainKmsFault(error);
+    });
     const algorithm = this.config.algorithm ?? (reply.KeySpec === specOf("ed25519") ? "ed25519" : "secp256k1");
     checkSpec(reply, algorithm);
     // The point is the end of a SubjectPublicKeyInfo.

@@ -124,6 +124,9 @@ export class Login {
     // A lease shrinks as the token nears its maximum lifetime.
     const ending = leaseMs < lastLeaseMs;
     if (ending && this.config.login.by === "approle") return void (await this.#replaceToken());
+    if (reply.status === 403) {
+      this.log?.warn({ key: this.config.name }, `the Vault token is dead, or its policy does not allow ${path}`);
+    }
     if (ending && leaseMs > 0) {
       const ends = new Date(Date.now() + leaseMs).toISOString();
       this.log?.warn({ key: this.config.name, ends }, "Vault will not renew the token further; save a new one");

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { ed25519 } from "@noble/curves/ed25519.js";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { confineAws } from "../../support/key-services.js";
 import { until } from "../../support/process.js";
 import { failure, open, privateFile } from "../helpers.js";
@@ -34,11 +34,20 @@ const SERVICES = {
   },
 };
 
+async function serve(handler) {
+  const server = createServer(handler).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => void server.close().closeAllConnections());
+  const url = `http://127.0.0.1:${server.address().port}`;
+  confineAws(url);
+  return url;
+}
+
 describe.each(Object.entries(SERVICES))("a stand-in for %s", (_, service) => {
   /** Each vote takes the next of `replies`, or is signed if there is none. A function holds the vote's reply back. */
   async function setUp(timeout_ms = 30_000) {
     const replies = [];
-    const server = createServer(async (request, response) => {
+    const url = await serve(async (request, response) => {
       const body = request.method === "POST" ? await json(request) : {};
       const input = body.input ?? body.Message;
       const send = ([status, reply = {}]) =>
@@ -47,11 +56,7 @@ describe.each(Object.entries(SERVICES))("a stand-in for %s", (_, service) => {
       const reply = (input === base64(MESSAGE) && replies.shift()) || good;
       if (typeof reply === "function") reply(() => send(good));
       else send(reply);
-    }).listen(0, "127.0.0.1");
-    await once(server, "listening");
-    onTestFinished(() => void server.close().closeAllConnections());
-    const url = `http://127.0.0.1:${server.address().port}`;
-    confineAws(url);
+    });
     return { replies, key: await open(keyConfig({ ...service.table(url), timeout_ms })) };
   }
 
@@ -89,6 +94,25 @@ describe.each(Object.entries(SERVICES))("a stand-in for %s", (_, service) => {
     replies.push(() => {});
     await expect(key.sign(MESSAGE)).rejects.toThrow("no answer within 100 ms");
   });
+});
+
+it("takes up AWS credentials that are renewed in their file", async () => {
+  let live = "FIRST";
+  const url = await serve(async (request, response) => {
+    const { Message } = await json(request);
+    const admitted = request.headers.authorization.includes(`Credential=${live}/`);
+    const good = Message ? SERVICES.aws.signed(Message) : SERVICES.aws.key;
+    response.writeHead(admitted ? 200 : 400).end(JSON.stringify(admitted ? good : { __type: "ExpiredTokenException" }));
+  });
+  const credentials = () => `[signer]\naws_access_key_id = ${live}\naws_secret_access_key = test\n`;
+  const file = privateFile(credentials());
+  vi.stubEnv("AWS_SHARED_CREDENTIALS_FILE", file);
+  vi.stubEnv("AWS_ACCESS_KEY_ID", undefined);
+  const key = await open(keyConfig({ ...SERVICES.aws.table(url), profile: "signer", timeout_ms: 30_000 }));
+  live = "SECOND";
+  await expect(key.sign(MESSAGE)).rejects.toThrow("ExpiredTokenException");
+  privateFile(credentials(), file);
+  expect(await until("a signature", () => signs(key))).toBe(true);
 });
 
 it.each([
