@@ -18,3 +18,6 @@ plugins:
       - importSuffix=.js
       - comments=false
       - annotateFilesWithVersion=false
+  - local: [node, scripts/generate-descriptors.mjs]
+    out: src/gen
+    strategy: all

@@ -107,15 +107,20 @@ groups:
           summary: The last reload was refused
           description: The old config is in force, and a restart may fail. "pawl status" has the reason.
 
+      # A short-lived certificate counts only once its renewal is overdue.
       - alert: PawlCertificateExpiring
-        expr: pawl_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: >-
+          pawl_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+          unless pawl_certificate_expiry_timestamp_seconds - time() > pawl_certificate_lifetime_seconds / 5
         labels: { severity: warning }
         annotations:
           summary: The {{ $labels.role }} certificate {{ $labels.name }} expires within 30 days
           description: See "pawl cert issue --help".
 
       - alert: PawlCertificateExpiringNow
-        expr: pawl_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+        expr: >-
+          pawl_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+          unless pawl_certificate_expiry_timestamp_seconds - time() > pawl_certificate_lifetime_seconds / 10
         labels: { severity: critical }
         annotations:
           summary: The {{ $labels.role }} certificate {{ $labels.name }} expires within 7 days

@@ -84,7 +84,7 @@ async function examine(config: Config): Promise<Finding[]> {
   await run("file modes", () => checkModes(config));
   if (etcd) await run("etcd", async () => (await import("../ops/doctor/etcd.js")).checkEtcd(etcd));
   else await run("disk", () => checkDisk(databasePath(home)));
-  if (grpc) await run("certificates", () => checkCertificates(config, grpc));
+  if (grpc) await run("certificates", () => checkCertificates(config, grpc, status?.certificates));
 
   const access = { home, ask: isatty(0) ? askSecret : undefined };
   const addresses = new Map<string, Uint8Array>();

@@ -136,13 +136,8 @@ export class Daemon {
       if (grpc && isDeepStrictEqual(grpc.listen, current.grpc?.address)) next.grpc = current.grpc;
       else if (grpc && next.tls) {
         const signersOf = (client: string): Map<string, Privval> | undefined => this.#signersByClient.get(client);
-        const directory = { signersOf, stateFingerprint: this.store.fingerprint };
-        next.grpc = new (await import("../transport/grpc/server.js")).GrpcServer(
-          grpc.listen,
-          next.tls,
-          directory,
-          this.log,
-        );
+        const { createGrpcServer } = await import("./grpc.js");
+        next.grpc = createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log);
         await next.grpc.listen();
       }
       return next;
@@ -235,14 +230,14 @@ export class Daemon {
   }
 
   #certificatesInUse(): CertificateStatus[] {
-    const clients = (this.#setup.grpc?.tls.clients ?? []).filter(({ name }) => this.#signersByClient.has(name));
-    return [...this.#certificates, ...clientCertificates(clients)];
+    const clients = this.#setup.grpc?.tls.clients ?? [];
+    return [...this.#certificates, ...clientCertificates(clients, (name) => this.#signersByClient.has(name))];
   }
 
   async #status(): Promise<Status> {
     this.#deliverReports();
     const { members, grpc } = this.#setup;
-    const connected = new Set(grpc?.tls.clients.map(({ name }) => name));
+    const connected = new Set(grpc?.tls.clients.flatMap(({ names }) => names));
     return {
       running: true,
       pid: process.pid,

@@ -1,6 +1,9 @@
 // Prometheus metrics. Every label's value comes from the config or a fixed list, never from a peer.
+
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
+import type { Validity } from "../tls/expiry.js";
+import { validityIn } from "./certificates.js";
 import type { Status, ValidatorStatus } from "./status.js";
 
 const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
@@ -57,16 +60,12 @@ export class Metrics {
       "The last block that this key proposed.",
       (v) => v.watch && Number(v.watch.last_proposed ?? 0),
     );
-    this.#define(
+    this.#eachCertificate(
       "certificate_expiry_timestamp_seconds",
       "When a certificate in use expires.",
-      ["role", "name"],
-      (status) =>
-        status.certificates
-          .map(({ role, name, expires }): [string[], number] => [[role, name], Date.parse(expires) / 1000])
-          // Of two with one name, as while a CA is being replaced, the last one set is the first to expire.
-          .sort(([, a], [, b]) => b - a),
+      (c) => c.expires,
     );
+    this.#eachCertificate("certificate_lifetime_seconds", "How long it is valid in all.", (c) => c.expires - c.starts);
     this.#define("reload_ok", "0 if the latest reload was refused.", [], (status) => [[[], !status.reload_problem]]);
     this.#define("resident_memory_bytes", "The daemon's resident memory.", [], () => [[[], process.memoryUsage.rss()]]);
   }
@@ -120,6 +119,15 @@ export class Metrics {
       status.validators.flatMap((v) =>
         samples(v).map(([values, sample]): [string[], Sample] => [[v.name, ...values], sample]),
       ),
+    );
+  }
+
+  #eachCertificate(name: string, help: string, milliseconds: (validity: Validity) => number): void {
+    this.#define(name, help, ["role", "name"], ({ certificates }) =>
+      certificates
+        // Of two with one name, as while a CA is being replaced, the last one set is the first to expire.
+        .toSorted((a, b) => Date.parse(b.expires) - Date.parse(a.expires))
+        .map((one): [string[], number] => [[one.role, one.name], milliseconds(validityIn(one)) / 1000]),
     );
   }
 

@@ -1,12 +1,11 @@
 // What a monitor should wake someone for.
-import { daysLeft } from "../tls/files.js";
+import { endsVerySoon } from "../tls/expiry.js";
 import { isMiss } from "../watch/tally.js";
+import { validityIn } from "./certificates.js";
 import { obstaclesOf, type Status, type ValidatorStatus } from "./status.js";
 
 /** A single missed block is ordinary. */
 const MISSES_IN_A_ROW = 5;
-/** The log and "pawl doctor" warn earlier. */
-const URGENT_DAYS = 7;
 
 export function problemsOf({ running, validators, certificates, reload_problem }: Status): string[] {
   return [
@@ -15,7 +14,7 @@ export function problemsOf({ running, validators, certificates, reload_problem }
       validatorProblems(validator).map((problem) => `${validator.name}: ${problem}`),
     ),
     ...certificates
-      .filter(({ expires }) => daysLeft(expires) < URGENT_DAYS)
+      .filter((certificate) => endsVerySoon(validityIn(certificate)))
       .map(
         ({ role, name, expires }) =>
           `the ${role} certificate "${name}" ends at ${expires}. See "pawl cert issue --help"`,

@@ -43,6 +43,7 @@ export interface ValidatorStatus {
 export interface CertificateStatus {
   readonly role: "server" | "ca" | "client";
   readonly name: string;
+  readonly starts?: string;
   readonly expires: string;
 }
 

@@ -4,7 +4,8 @@ import { explain } from "../common/errors.js";
 import type { Log } from "../common/log.js";
 import { pruneOnce } from "../ledger/audit.js";
 import type { Ledger } from "../ledger/ledger.js";
-import { daysLeft, EXPIRY_WARNING_DAYS } from "../tls/files.js";
+import { endsSoon } from "../tls/expiry.js";
+import { validityIn } from "./certificates.js";
 import type { CertificateStatus } from "./status.js";
 
 const ROUND_MS = 2_000;
@@ -70,12 +71,10 @@ export class Upkeep {
   }
 
   #warnOfExpiry(): void {
-    for (const { role, name, expires } of this.estate.certificates()) {
+    for (const certificate of this.estate.certificates()) {
+      const { role, name, expires } = certificate;
       const id = `${role} ${name} ${expires}`;
-      if (
-        daysLeft(expires) >= EXPIRY_WARNING_DAYS ||
-        Date.now() - (this.#warnedAt.get(id) ?? 0) < EXPIRY_WARNING_EVERY_MS
-      )
+      if (!endsSoon(validityIn(certificate)) || Date.now() - (this.#warnedAt.get(id) ?? 0) < EXPIRY_WARNING_EVERY_MS)
         continue;
       this.#warnedAt.set(id, Date.now());
       this.log.warn({ role, certificate: name, expires }, 'a certificate expires soon; see "pawl cert issue --help"');

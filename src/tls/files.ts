@@ -2,8 +2,7 @@ import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
 import { messageOf, SetupError } from "../common/errors.js";
 import { readText } from "../common/files.js";
-
-export const EXPIRY_WARNING_DAYS = 30;
+import { namesOf } from "./trust.js";
 
 /** One end's side of mutual TLS, as PEM text. */
 export interface TlsMaterial {
@@ -56,7 +55,7 @@ export function readTlsMaterial(paths: TlsMaterial): TlsMaterial {
   return material;
 }
 
-export const nameOf = (certificate: X509Certificate): string => /^CN=(.*)$/m.exec(certificate.subject ?? "")?.[1] ?? "";
+export const nameOf = (certificate: X509Certificate): string => namesOf(certificate)[0] ?? "";
 
 export const daysLeft = (validTo: string): number => Math.floor((Date.parse(validTo) - Date.now()) / 86_400_000);
 

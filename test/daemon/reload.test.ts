@@ -1,5 +1,6 @@
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { ageServerCertificate } from "../support/certificates.js";
 import { CHAIN, isSignatureOf, prevote } from "../support/messages.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort } from "../support/process.js";
@@ -30,7 +31,7 @@ describe("SIGHUP", () => {
     );
 
     set(home, { stop_height: 1 }, 1);
-    await home.ok("cert", "issue", "server", "--renew", "--days", "20");
+    await ageServerCertificate(home, 20);
     const listen = `127.0.0.1:${await freePort()}`;
     home.edit((config) => Object.assign(config, { metrics: { listen } }));
     await reload();

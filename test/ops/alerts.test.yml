@@ -110,6 +110,24 @@ tests:
           exp_samples: [{ labels: '{alertname="PawlSlow", instance="slow"}', value: 1 }],
         }
 
+  - name: certificates of one day with 2, 4 and 7 hours left
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'pawl_certificate_expiry_timestamp_seconds{instance="2"}', values: "7200" }
+      - { series: 'pawl_certificate_lifetime_seconds{instance="2"}', values: "86400" }
+      - { series: 'pawl_certificate_expiry_timestamp_seconds{instance="4"}', values: "14400" }
+      - { series: 'pawl_certificate_lifetime_seconds{instance="4"}', values: "86400" }
+      - { series: 'pawl_certificate_expiry_timestamp_seconds{instance="7"}', values: "25200" }
+      - { series: 'pawl_certificate_lifetime_seconds{instance="7"}', values: "86400" }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 1m
+        exp_samples:
+          - { labels: '{alertname="PawlCertificateExpiring", instance="2"}', value: 1 }
+          - { labels: '{alertname="PawlCertificateExpiring", instance="4"}', value: 1 }
+          - { labels: '{alertname="PawlCertificateExpiringNow", instance="2"}', value: 1 }
+
   - name: certificates with 6, 29 and 31 days left
     interval: 1m
     input_series:

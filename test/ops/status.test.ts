@@ -1,6 +1,7 @@
 import { chmodSync, existsSync, mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { ageServerCertificate } from "../support/certificates.js";
 import { CHAIN, prevote } from "../support/messages.js";
 import { Home, makeHome, PAWL } from "../support/pawl.js";
 import { freePort, launch, tempDir, until } from "../support/process.js";
@@ -70,7 +71,7 @@ describe("doctor", () => {
       grpc: true,
       args: ["--rpc", `http://127.0.0.1:${await freePort()}`],
     });
-    await home.ok("cert", "issue", "server", "--renew", "--host", "elsewhere.example", "--days", "3");
+    await ageServerCertificate(home, 3, { type: "dns", value: "elsewhere.example" });
     home.edit((config) => {
       config.validator[0].clients.push("nobody");
       config.validator.push({ chain_id: "new-1", key: "main" });

@@ -69,6 +69,11 @@ export async function nodeBinary(version, program) {
 
 export const vectorsBinary = () => goBinary("vectors", ".", ["-tags=bls12381"]);
 
+export const grpcTools = async () => ({
+  grpcurl: await goBinary("grpc-tools", "github.com/fullstorydev/grpcurl/cmd/grpcurl"),
+  probe: await goBinary("grpc-tools", "github.com/grpc-ecosystem/grpc-health-probe"),
+});
+
 /** A cold build outlasts a test's time limit, so give it its own: `beforeAll(() => buildNodes(), BUILD_TIMEOUT_MS)`. */
 export const BUILD_TIMEOUT_MS = 30 * 60_000;
 

@@ -11,7 +11,7 @@ import { voteExtensionSignBytes } from "../../src/index.js";
 import { certify } from "../../src/tls/authority.js";
 import { A, B, CHAIN, isSignatureOf, NIL, precommit, prevote, proposal, verifies } from "../support/messages.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
-import { until } from "../support/process.js";
+import { tempDir, until } from "../support/process.js";
 
 const pem = (path) => readFileSync(path);
 const securityOf = ({ ca, key, cert }) => credentials.createSsl(pem(ca), pem(key), pem(cert));
@@ -75,6 +75,40 @@ describe("gRPC", () => {
     await calls[0];
     expect(await daemon.stop()).toBe(0);
     expect((await home.json("state", "show"))[0].height).toBe(`${Math.max(...(await Promise.all(calls)))}`);
+  });
+
+  it("does not sign for a caller that has gone", async () => {
+    const home = await makeHome();
+    const daemon = await home.start();
+    const files = Object.entries(home.tls()).map(([field, path]) => [field, pem(path)]);
+    const session = connectHttp2(`https://${byName(home)}`, Object.fromEntries(files));
+    onTestFinished(() => session.destroy());
+    const { path, requestSerialize } = PrivValidatorAPIService.signVote;
+    const body = requestSerialize({ vote: prevote(1, A), chainId: CHAIN, skipExtensionSigning: false });
+    await once(session, "remoteSettings");
+    // Frozen, so that the request comes with its headers, and is whole before any timer can end the call.
+    daemon.child.kill("SIGSTOP");
+    const stream = session.request({
+      ":method": "POST",
+      ":path": path,
+      "content-type": "application/grpc",
+      "grpc-timeout": "1n",
+    });
+    await new Promise((sent) => stream.end(Buffer.concat([Buffer.from([0, 0, 0, 0, body.length]), body]), sent));
+    daemon.child.kill("SIGCONT");
+    expect((await once(stream, "response"))[0]["grpc-status"]).toMatch(/^[1-9]/);
+    expect(await outcomeOf(home.client().signVote(CHAIN, prevote(1, B)))).toBe("signed");
+  });
+
+  it("is not loaded for a config without [grpc]", async () => {
+    const home = await makeHome({ nodes: [`unix://${tempDir()}/node.sock`] });
+    // Every part of the server stands on grpc-js, which as CommonJS shows in the cache.
+    const hook = home.path("loaded.cjs");
+    writeFileSync(hook, 'process.on("exit", () => console.log(Object.keys(require.cache).join("\\n")));');
+    const daemon = await home.start({ env: { ...process.env, NODE_OPTIONS: `--require ${hook}` } });
+    expect(await daemon.stop()).toBe(0);
+    expect(daemon.stdout).toContain("better-sqlite3");
+    expect(daemon.stdout).not.toContain("@grpc");
   });
 
   it("refuses with statuses that the Go client does not retry", async () => {
@@ -205,7 +239,12 @@ describe("gRPC", () => {
       { body = Buffer.alloc(0), flag = 0, path = PrivValidatorAPIService.signVote.path } = {},
     ) => {
       const stream = session
-        .request({ ":method": "POST", ":path": path, "content-type": "application/grpc" })
+        .request({
+          ":method": "POST",
+          ":path": path,
+          "content-type": "application/grpc",
+          "grpc-encoding": flag ? "gzip" : "identity",
+        })
         .on("error", () => {});
       const header = Buffer.from([flag, 0, 0, 0, 0]);
       header.writeUInt32BE(length, 1);
@@ -221,7 +260,9 @@ describe("gRPC", () => {
     const session = dial("greedy");
     expect(await announce(session, 2 ** 32 - 1).refusal).toMatch(/^invalid: the request is over/);
     expect(await announce(session, 1, { flag: 1 }).refusal).toMatch(/^invalid: compressed/);
-    expect(await announce(session, 1, { path: "/nothing" }).refusal).toBe("no such method");
+    expect(await announce(session, 1, { path: "/nothing" }).refusal).toBe(
+      "The server does not implement the method /nothing",
+    );
     expect(await announce(session, 9).end().refusal).toMatch(/^invalid: the request did not arrive whole/);
     const tinyFields = Buffer.alloc(4 << 20, "0a00", "hex");
     expect(await announce(session, tinyFields.length, { body: tinyFields }).refusal).toMatch(

@@ -1,100 +1,138 @@
-// One gRPC call on an HTTP/2 stream. grpc-js's server reads a whole request before its caller can be checked, and
-// cannot bound what one client holds in memory, so the framing is done here: a flag byte, a length, the message.
-import type { ServerHttp2Stream } from "node:http2";
+// One call of a client that may make it. grpc-js frames it and keeps its deadline; this decides when it is read.
+import type { ServerInterceptingCallInterface as GrpcCall } from "@grpc/grpc-js";
+import { messageOf } from "../../common/errors.js";
+import { printable } from "../../common/text.js";
 import { type Refusal, refuse } from "../../signer/outcome.js";
-import { MAX_REQUEST_BYTES } from "../limits.js";
-import { ByteQueue } from "../socket/byte-queue.js";
-import { type Status, toStatus } from "./status.js";
+import type { Allowance, Reservation } from "./allowance.js";
+import type { Call, Method } from "./service.js";
+import { OK, type Status, toStatus } from "./status.js";
 
-const HEADER_BYTES = 5;
-const HEADERS = { ":status": 200, "content-type": "application/grpc+proto" };
-const OK = { "grpc-status": "0" };
-const WITH_TRAILERS = { waitForTrailers: true };
+const ROOM_TIMEOUT_MS = 2_000;
 const ARRIVAL_TIMEOUT_MS = 10_000;
+const NO_ROOM = refuse("unavailable", "this client has too many bytes in flight");
+const NOT_WHOLE = refuse("invalid", "the request did not arrive whole");
 
-/** The bytes of requests that one client may yet have in the daemon's memory. */
-export interface Allowance {
-  bytes: number;
+export interface Admission {
+  readonly names: readonly string[];
+  readonly method: Method;
+  readonly maxRequestBytes: number;
+  readonly allowance: Allowance;
+  readonly socket: { readonly destroyed: boolean };
+  refused(refusal: Refusal): Refusal;
+  /** The call is over, and so is all work on it. */
+  finished(): void;
 }
 
-export class Call {
-  constructor(private readonly stream: ServerHttp2Stream) {
-    stream.on("error", ignore);
+export class BoundedCall implements Call {
+  readonly names: readonly string[];
+  readonly #reservation: Reservation;
+  readonly #endListeners = new Set<() => void>();
+  /** What it has of the allowance. */
+  #heldBytes = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #serving = false;
+  #over = false;
+
+  constructor(
+    private readonly call: GrpcCall,
+    private readonly admission: Admission,
+  ) {
+    this.names = admission.names;
+    this.#reservation = { bytes: admission.maxRequestBytes, granted: () => this.#read() };
   }
 
-  /** Hands the request to `handle` once it is whole. It counts against the allowance until that has settled. */
-  receive(allowance: Allowance, handle: (request: Buffer) => Promise<void> | void): void {
-    const { stream } = this;
-    const received = new ByteQueue();
-    let length: number | undefined;
-    let slow: NodeJS.Timeout | undefined;
-    const release = (): void => {
-      allowance.bytes += length ?? 0;
-    };
-    const stopListening = (): void => {
-      clearTimeout(slow);
-      stream.off("data", onData).off("end", giveUp).off("close", giveUp);
-    };
-    const giveUp = (refusal = refuse("invalid", "the request did not arrive whole")): void => {
-      stopListening();
-      release();
-      this.fail(toStatus(refusal));
-    };
-    const onData = (chunk: Buffer): void => {
-      received.push(chunk);
-      const header = length === undefined ? received.take(HEADER_BYTES) : undefined;
-      if (header) {
-        const refusal = checkHeader(header, allowance);
-        if (refusal) return void giveUp(refusal);
-        length = header.readUInt32BE(1);
-        allowance.bytes -= length;
-      }
-      const request = length === undefined ? undefined : received.take(length);
-      if (request) {
-        stopListening();
-        void Promise.resolve(handle(request)).finally(release);
-      } else slow ??= setTimeout(giveUp, ARRIVAL_TIMEOUT_MS);
-    };
-    stream.on("data", onData).on("end", giveUp).on("close", giveUp);
+  start(): void {
+    this.call.start({
+      onReceiveMetadata: () => this.#awaitRoom(),
+      onReceiveMessage: (request: Buffer) => void this.#serve(request),
+      onReceiveHalfClose: () => this.end(this.admission.method.manyRequests ? OK : toStatus(NOT_WHOLE)),
+      // grpc-js calls this however a call ends.
+      onCancel: () => this.#close(),
+    });
   }
 
-  /** Sends one message of the reply. With `last`, the call then ends well. */
-  send(message: Uint8Array, last = true): void {
-    const { stream } = this;
-    if (stream.destroyed || stream.closed) return;
-    if (!stream.headersSent) stream.on("wantTrailers", sendOk).respond(HEADERS, WITH_TRAILERS);
-    const frame = Buffer.allocUnsafe(HEADER_BYTES + message.length);
-    frame[0] = 0;
-    frame.writeUInt32BE(message.length, 1);
-    frame.set(message, HEADER_BYTES);
-    if (last) stream.end(frame);
-    else stream.write(frame);
+  /** The deadline is read here, since its timer cannot fire while a slow disk holds the event loop. */
+  gone(): boolean {
+    return this.#over || this.admission.socket.destroyed || Number(this.call.getDeadline()) <= Date.now();
   }
 
-  fail({ code, details }: Status): void {
-    const { stream } = this;
-    if (stream.destroyed || stream.closed) return;
-    // By way of UTF-8, since half a surrogate pair cannot be percent-encoded.
-    const status = { "grpc-status": `${code}`, "grpc-message": encodeURI(Buffer.from(details).toString()) };
-    stream.respond({ ...HEADERS, ...status }, { endStream: true });
-    stream.resume();
+  send(message: Uint8Array): Promise<void> {
+    if (this.#over) return Promise.resolve();
+    return new Promise((resolve) => {
+      this.#endListeners.add(resolve);
+      this.call.sendMessage(Buffer.from(message.buffer, message.byteOffset, message.length), () => {
+        this.#endListeners.delete(resolve);
+        resolve();
+      });
+    });
   }
 
-  onClose(listener: () => void): void {
-    if (this.stream.destroyed) listener();
-    else this.stream.on("close", listener);
+  end(status: Status = OK): void {
+    this.call.sendStatus(status);
+  }
+
+  onEnd(listener: () => void): void {
+    if (this.#over) listener();
+    else this.#endListeners.add(listener);
+  }
+
+  refused(refusal: Refusal): Refusal {
+    return this.admission.refused(refusal);
+  }
+
+  #awaitRoom(): void {
+    this.#giveUpAfter(ROOM_TIMEOUT_MS, NO_ROOM);
+    this.admission.allowance.reserve(this.#reservation);
+  }
+
+  #read(): void {
+    this.#heldBytes = this.#reservation.bytes;
+    this.#giveUpAfter(ARRIVAL_TIMEOUT_MS, NOT_WHOLE);
+    // Not from inside the allowance, whose next grant would wait for this request's work.
+    queueMicrotask(() => this.call.startRead());
+  }
+
+  async #serve(request: Buffer): Promise<void> {
+    if (this.#over) return;
+    const { method } = this.admission;
+    clearTimeout(this.#timer);
+    this.#keepOnly(request.length);
+    this.#serving = true;
+    try {
+      await method.serve(request, this);
+    } catch (error) {
+      this.end(toStatus(this.refused(refuse("unavailable", printable(messageOf(error), 300)))));
+    }
+    this.#serving = false;
+    this.#keepOnly(0);
+    if (this.#over) this.admission.finished();
+    else if (method.manyRequests) this.#awaitRoom();
+  }
+
+  #close(): void {
+    if (this.#over) return;
+    this.#over = true;
+    clearTimeout(this.#timer);
+    this.admission.allowance.withdraw(this.#reservation);
+    for (const listener of this.#endListeners) listener();
+    // A request that is being served stays in memory, whether or not its caller still waits.
+    if (this.#serving) return;
+    this.#keepOnly(0);
+    this.admission.finished();
+  }
+
+  #keepOnly(bytes: number): void {
+    const spare = this.#heldBytes - bytes;
+    this.#heldBytes = bytes;
+    this.admission.allowance.release(spare);
+  }
+
+  #giveUpAfter(ms: number, refusal: Refusal): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      this.end(toStatus(this.refused(refusal)));
+      // A client that reads nothing would keep the status from leaving, and with it the call from ending.
+      this.#close();
+    }, ms);
   }
 }
-
-function checkHeader(header: Buffer, allowance: Allowance): Refusal | undefined {
-  const length = header.readUInt32BE(1);
-  if (header[0] !== 0) return refuse("invalid", "compressed requests are not supported");
-  if (length > MAX_REQUEST_BYTES) return refuse("invalid", `the request is over ${MAX_REQUEST_BYTES} bytes`);
-  return length > allowance.bytes ? refuse("unavailable", "this client has too many bytes in flight") : undefined;
-}
-
-function sendOk(this: ServerHttp2Stream): void {
-  this.sendTrailers(OK);
-}
-
-function ignore(): void {}

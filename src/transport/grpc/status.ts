@@ -11,8 +11,9 @@ export const CODES = {
   permissionDenied: 7,
   failedPrecondition: 9,
   aborted: 10,
-  unimplemented: 12,
 };
+
+export const OK: Status = { code: 0, details: "" };
 
 /** Never UNAVAILABLE or RESOURCE_EXHAUSTED: the Go client retries those, and holds up consensus meanwhile. */
 const STATUSES: Record<RefusalCode, number> = {
@@ -26,7 +27,8 @@ const STATUSES: Record<RefusalCode, number> = {
 
 export const toStatus = (refusal: Refusal): Status => ({
   code: STATUSES[refusal.code],
-  details: describeRefusal(refusal),
+  // By way of UTF-8, since half a surrogate pair cannot be percent-encoded.
+  details: Buffer.from(describeRefusal(refusal)).toString(),
 });
 
 /** Undefined if the call failed some other way. */

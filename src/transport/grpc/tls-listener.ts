@@ -15,7 +15,9 @@ import { printable } from "../../common/text.js";
 import type { Throttle } from "../../common/throttle.js";
 import type { HostPort } from "../../config/address.js";
 import { listen } from "../../net/listen.js";
+import { type Validity, validityOf } from "../../tls/expiry.js";
 import { isRevoked, parseCertificates, type TlsMaterial } from "../../tls/files.js";
+import { asTrustAnchor, namesOf, vouches } from "../../tls/trust.js";
 import { HANDSHAKE_TIMEOUT_MS } from "../limits.js";
 
 const MAX_CONNECTIONS = 4096;
@@ -27,22 +29,23 @@ export interface TlsSettings extends TlsMaterial {
   readonly revoked: readonly string[];
 }
 
-export interface Client {
-  /** The certificate's common name. */
-  readonly name: string;
+export interface Client extends Validity {
+  /** All that its certificate goes by. */
+  readonly names: readonly [string, ...string[]];
   readonly serial: string;
-  readonly expires: number;
-  /** Fingerprints of the certificates that vouch for it. */
-  readonly chain: readonly string[];
+  /** Its certificate, then those that claim to vouch for it. */
+  readonly chain: readonly X509Certificate[];
   readonly socket: TLSSocket;
 }
 
 const peerOf = ({ remoteAddress, remotePort }: Socket): string => `${remoteAddress}:${remotePort}`;
 
-const contextOf = ({ ca, cert, key }: TlsSettings): SecureContextOptions => ({
-  ca,
-  cert,
-  key,
+const authoritiesOf = ({ ca }: TlsSettings): X509Certificate[] => parseCertificates(ca, "grpc.client_ca");
+
+const contextOf = (settings: TlsSettings): SecureContextOptions => ({
+  ca: authoritiesOf(settings).map(asTrustAnchor),
+  cert: settings.cert,
+  key: settings.key,
   minVersion: "TLSv1.3",
   // A resumed session would skip the certificate check.
   secureOptions: constants.SSL_OP_NO_TICKET,
@@ -53,9 +56,11 @@ export class TlsListener {
   readonly #handshakes = new Map<string, Socket>();
   readonly #clients = new Set<Client>();
   #settings: TlsSettings;
+  #authorities: X509Certificate[];
 
   constructor(settings: TlsSettings, accept: (client: Client) => void, log: Log, throttle: Throttle) {
     this.#settings = settings;
+    this.#authorities = authoritiesOf(settings);
     const reject = (socket: Socket, reason: string): void => {
       // Health probes that connect and leave are no news.
       if (reason !== "ECONNRESET" && throttle.allows("refused TLS connections")) {
@@ -99,12 +104,10 @@ export class TlsListener {
     if (isDeepStrictEqual(settings, this.#settings)) return;
     this.#server.setSecureContext(contextOf(settings));
     this.#settings = settings;
+    this.#authorities = authoritiesOf(settings);
     // These would finish under the old settings.
     for (const socket of this.#handshakes.values()) socket.destroy();
-    const trusted = parseCertificates(settings.ca, "grpc.client_ca").map((ca) => ca.fingerprint256);
-    for (const { chain, serial, socket } of this.#clients) {
-      if (!chain.some((link) => trusted.includes(link)) || isRevoked(serial, this.#settings.revoked)) socket.destroy();
-    }
+    for (const client of this.#clients) if (this.#objectionTo(client)) client.socket.destroy();
   }
 
   /** Takes no new connections. */
@@ -125,27 +128,33 @@ export class TlsListener {
   /** The client, or why it is refused. */
   #admit(socket: TLSSocket): Client | string {
     if (!socket.authorized || !this.#handshakes.delete(peerOf(socket))) return "not verified";
-    const certificate = socket.getPeerCertificate(true);
-    const { subject, serialNumber: serial, valid_to } = certificate;
-    if (typeof subject?.CN !== "string") return "the certificate needs exactly one common name";
-    if (isRevoked(serial, this.#settings.revoked)) return `certificate ${serial} is revoked`;
-    const client = { name: subject.CN, serial, expires: Date.parse(valid_to), chain: chainOf(certificate), socket };
+    const peer = socket.getPeerCertificate(true);
+    const certificate = new X509Certificate(peer.raw);
+    const [name, ...others] = namesOf(certificate);
+    if (name === undefined) return "the certificate needs one common name, or a DNS or URI name";
+    const client: Client = {
+      names: [name, ...others],
+      serial: certificate.serialNumber,
+      ...validityOf(certificate),
+      chain: [certificate, ...issuersOf(peer)],
+      socket,
+    };
+    const objection = this.#objectionTo(client);
+    if (objection) return objection;
     this.#clients.add(client);
     socket.on("close", () => this.#clients.delete(client));
     return client;
   }
+
+  #objectionTo({ serial, chain }: Client): string | undefined {
+    if (isRevoked(serial, this.#settings.revoked)) return `certificate ${serial} is revoked`;
+    return vouches(this.#authorities, chain) ? undefined : "no authority in grpc.client_ca that is in date issued it";
+  }
 }
 
-/** Node.js links certificates by name alone, and the peer may send any, so each signature is checked. */
-function chainOf(leaf: DetailedPeerCertificate): string[] {
-  const chain = [leaf.fingerprint256];
-  for (
-    let link = leaf;
-    link.issuerCertificate && !chain.includes(link.issuerCertificate.fingerprint256);
-    link = link.issuerCertificate
-  ) {
-    if (!new X509Certificate(link.raw).verify(new X509Certificate(link.issuerCertificate.raw).publicKey)) break;
-    chain.push(link.issuerCertificate.fingerprint256);
-  }
-  return chain;
+/** As the peer sent them and Node.js linked them, by name alone. A root is its own issuer. */
+function issuersOf(leaf: DetailedPeerCertificate): X509Certificate[] {
+  const links = new Set([leaf]);
+  for (const { issuerCertificate } of links) if (issuerCertificate) links.add(issuerCertificate);
+  return [...links].slice(1).map(({ raw }) => new X509Certificate(raw));
 }

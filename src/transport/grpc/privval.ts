@@ -1,0 +1,53 @@
+// Tendermint's PrivValidatorAPI, and the relay that carries its socket protocol for bridges.
+import { encode } from "../../common/encode.js";
+import { ExchangeRequest, ExchangeResponse, RelayService } from "../../gen/pawl/v1/relay.js";
+import { PrivValidatorAPIService as api } from "../../gen/tendermint/privval/service.js";
+import * as wire from "../../gen/tendermint/privval/types.js";
+import type { Privval } from "../../protocols/tendermint/privval.js";
+import { answer, answerProposal, answerVote, decodeRequest } from "../../protocols/tendermint/replies.js";
+import { isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
+import type { Caller } from "../../signer/task.js";
+import { MAX_REQUEST_BYTES } from "../limits.js";
+import { type Service, unary } from "./service.js";
+import { clientsOf, type ValidatorsOf, withValidator } from "./validators.js";
+
+export function privvalService(validatorsOf: ValidatorsOf<Privval>): Service {
+  const publicKey = (signer: Privval, { chainId }: wire.PubKeyRequest, caller: Caller): wire.PubKeyResponse | Refusal =>
+    signer.publicKey(chainId, caller);
+  return {
+    name: "tendermint.privval.PrivValidatorAPI",
+    callers: clientsOf(validatorsOf),
+    maxRequestBytes: MAX_REQUEST_BYTES,
+    methods: [
+      unary(api.getPubKey, wire.PubKeyRequest, wire.PubKeyResponse, withValidator(validatorsOf, publicKey)),
+      unary(api.signVote, wire.SignVoteRequest, wire.SignedVoteResponse, withValidator(validatorsOf, answerVote)),
+      unary(
+        api.signProposal,
+        wire.SignProposalRequest,
+        wire.SignedProposalResponse,
+        withValidator(validatorsOf, answerProposal),
+      ),
+    ],
+  };
+}
+
+export function relayService(validatorsOf: ValidatorsOf<Privval>, stateFingerprint: string): Service {
+  async function exchange(
+    signer: Privval,
+    request: ExchangeRequest,
+    caller: Caller,
+  ): Promise<ExchangeResponse | Refusal> {
+    if (request.stateFingerprint && request.stateFingerprint !== stateFingerprint) {
+      const reason = "this signer does not share its sign state with the one that the bridge used before";
+      return refuse("unavailable", `${reason}; use one etcd store for all, then restart the bridge`);
+    }
+    const sum = await answer(signer, decodeRequest(request.message), caller);
+    return isRefusal(sum) ? sum : { message: encode(wire.Message, { sum }, false), stateFingerprint };
+  }
+  return {
+    name: "pawl.v1.Relay",
+    callers: clientsOf(validatorsOf),
+    maxRequestBytes: MAX_REQUEST_BYTES,
+    methods: [unary(RelayService.exchange, ExchangeRequest, ExchangeResponse, withValidator(validatorsOf, exchange))],
+  };
+}
