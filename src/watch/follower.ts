@@ -79,7 +79,7 @@ export class Follower {
 
   /** Gives the reason if what it read leaves the chain's state unknown. */
   async #poll(): Promise<string | undefined> {
-    const { tip, earliest, catchingUp } = await this.rpc.status(this.subject.chainId);
+    const { tip, earliest, catchingUp } = await this.rpc.head(this.subject.chainId);
     if (tip !== this.#tip) {
       const lookBackFrom = tip - BigInt(this.subject.lookBack) + 1n;
       const from = this.#tip !== undefined && this.#tip < tip ? this.#tip : lookBackFrom;
@@ -136,7 +136,7 @@ export class Follower {
 
   async #isMember({ height, validatorsHash: hash }: Commit): Promise<boolean> {
     if (this.#membership?.hash !== hash) {
-      this.#membership = { hash, isMember: await this.rpc.isValidator(height, this.subject.address) };
+      this.#membership = { hash, isMember: (await this.rpc.seat(height, this.subject.address)).isMember };
     }
     return this.#membership.isMember;
   }

@@ -1,84 +1,130 @@
-// The three calls that Pawl makes to a node's RPC. Whatever comes back is a stranger's word.
-import { Agent, get, type IncomingMessage } from "node:http";
-import { type ChainStatus, type Commit, parseCommit, parseStatus, parseValidators, unwrap } from "./replies.js";
+// What Pawl asks of a node's RPC. Whatever comes back is a stranger's word.
+import { randomInt } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Http, RateLimited } from "./http.js";
+import {
+  type ChainStatus,
+  type Commit,
+  checkChain,
+  parseCommit,
+  parseGenesis,
+  parseStatus,
+  parseValidators,
+  type ValidatorPage,
+} from "./replies.js";
 
-const TIMEOUT_MS = 3_000;
-/** A commit of 10,000 validators, the most that a chain may have, takes under 3 MiB; ML-DSA's take 5 KB a validator. */
-const MAX_REPLY_BYTES = 8 << 20;
-/** Parsing takes time by the value, not by the byte. Such a commit has about 50,000. */
-const MAX_JSON_VALUES = 100_000;
 const MAX_VALIDATOR_PAGES = 100;
-const AGENT_OPTIONS = { keepAlive: true, maxSockets: 10, timeout: 5_000 };
+/** How much longer than usual /status may take, before the tip is asked for in another way. */
+const STATUS_PATIENCE_MS = 150;
+
+export interface Head extends ChainStatus {
+  /** The height that the chain is deciding. A new chain may begin above 1. */
+  readonly next: bigint;
+}
+
+/** A validator's place in the set of one height. */
+export interface Seat {
+  readonly isMember: boolean;
+  /** Absent unless the RPC gave every member's power. */
+  readonly power?: { readonly own: bigint; readonly total: bigint };
+}
 
 export class Rpc {
-  readonly #base: string;
-  #client: { agent: Agent; get: typeof get } | undefined;
-  #closed = false;
+  /** Without the path, which may hold an access token. */
+  readonly name: string;
+  readonly #http: Http;
+  #fastestStatusMs: number | undefined;
+  #firstHeight: bigint | undefined;
 
   constructor(url: string) {
-    this.#base = url.replace(/\/*$/, "/");
+    this.name = new URL(url).origin;
+    this.#http = new Http(url);
   }
 
-  /** Without the path, which may hold an access token. */
-  get name(): string {
-    return new URL(this.#base).origin;
+  get restMs(): number {
+    return this.#http.restMs;
   }
 
-  async status(chainId: string): Promise<ChainStatus> {
-    return parseStatus(await this.#get("status"), chainId);
+  /** Waits out the pause that a rate limit asked for. A timer may fire a little early, hence the loop. */
+  async rested(signal?: AbortSignal): Promise<void> {
+    while (this.restMs > 0) await sleep(Math.ceil(this.restMs), undefined, { signal });
   }
 
-  async commit(height: bigint, address: string): Promise<Commit> {
-    return parseCommit(await this.#get(`commit?height=${height}`), height, address);
-  }
-
-  async isValidator(height: bigint, address: string): Promise<boolean> {
-    for (let page = 1; page <= MAX_VALIDATOR_PAGES; page++) {
-      const { total, addresses } = parseValidators(
-        await this.#get(`validators?height=${height}&page=${page}&per_page=100`),
-      );
-      if (addresses.includes(address)) return true;
-      if (page * 100 >= total) break;
+  /**
+   * On Sei and Tendermint 0.35, /status waits for the consensus lock, which the node holds while it waits for a
+   * signature, which may be waiting for this. /commit takes no such lock.
+   */
+  async head(chainId: string): Promise<Head> {
+    const answered = new AbortController();
+    const byStatus = this.#headByStatus(chainId, answered.signal);
+    const byCommit = sleep(STATUS_PATIENCE_MS + (this.#fastestStatusMs ?? 0), undefined, { signal: answered.signal })
+      .then(() => this.#headByCommit(chainId))
+      .catch(() => byStatus);
+    try {
+      return await Promise.race([byStatus, byCommit]);
+    } finally {
+      answered.abort();
     }
-    return false;
+  }
+
+  /**
+   * The tip's commit is not settled yet, but a node lets caches keep it for a day if it is asked for by its height.
+   * So it is asked for as "the latest", which is not cached.
+   */
+  async tipCommit(tip: bigint, address: string): Promise<Commit> {
+    try {
+      const latest = parseCommit(await this.#http.get("commit"), undefined, address);
+      if (latest.height === tip) return latest;
+    } catch (error) {
+      if (error instanceof RateLimited) throw error;
+    }
+    return this.commit(tip, address, { pastCaches: true });
+  }
+
+  /** Nodes ignore a parameter that they do not know, and a cache takes it for another page. */
+  async commit(height: bigint, address: string, { pastCaches = false } = {}): Promise<Commit> {
+    const path = `commit?height=${height}${pastCaches ? `&fresh=${randomInt(2 ** 31)}` : ""}`;
+    return parseCommit(await this.#http.get(path), height, address);
+  }
+
+  async seat(height: bigint, address: string): Promise<Seat> {
+    const set: ValidatorPage["members"][number][] = [];
+    let size = 1n;
+    for (let page = 1; (page - 1) * 100 < size && page <= MAX_VALIDATOR_PAGES; page++) {
+      const reply = parseValidators(await this.#http.get(`validators?height=${height}&page=${page}&per_page=100`));
+      set.push(...reply.members.slice(0, 100));
+      size = reply.total;
+    }
+    const member = set.find((candidate) => candidate.address === address);
+    const total = set.reduce((sum, { power }) => sum + (power ?? 0n), 0n);
+    const isWhole = BigInt(set.length) === size && total > 0n && set.every(({ power }) => power !== undefined);
+    return { isMember: member !== undefined, power: isWhole ? { own: member?.power ?? 0n, total } : undefined };
   }
 
   close(): void {
-    this.#closed = true;
-    this.#client?.agent.destroy();
+    this.#http.close();
   }
 
-  async #get(path: string): Promise<unknown> {
-    const http = this.#base.startsWith("https:") ? await import("node:https") : { Agent, get };
-    if (this.#closed) throw new Error("closed");
-    this.#client ??= { agent: new http.Agent(AGENT_OPTIONS), get: http.get };
-    const request = this.#client.get(this.#base + path, { agent: this.#client.agent });
-    let late = false;
-    const deadline = setTimeout(() => {
-      late = true;
-      request.destroy();
-    }, TIMEOUT_MS);
-    try {
-      const response = await new Promise<IncomingMessage>((resolve, reject) => {
-        request
-          .on("response", resolve)
-          .on("error", reject)
-          .on("close", () => reject(new Error("no HTTP reply")));
-      });
-      const chunks: Buffer[] = [];
-      let [length, values] = [0, 0];
-      for await (const chunk of response as AsyncIterable<Buffer>) {
-        length += chunk.length;
-        if (length > MAX_REPLY_BYTES) throw new Error(`the reply is over ${MAX_REPLY_BYTES >> 20} MiB`);
-        values += chunk.toString("latin1").match(/[,[{]/g)?.length ?? 0;
-        if (values > MAX_JSON_VALUES) throw new Error(`the reply has over ${MAX_JSON_VALUES} values`);
-        chunks.push(chunk);
-      }
-      return unwrap(Buffer.concat(chunks).toString(), response.statusCode);
-    } catch (error) {
-      throw late ? new Error(`no answer within ${TIMEOUT_MS / 1000} s`) : error;
-    } finally {
-      clearTimeout(deadline);
-    }
+  async #headByStatus(chainId: string, signal: AbortSignal): Promise<Head> {
+    const start = performance.now();
+    const status = parseStatus(await this.#http.get("status", signal), chainId);
+    this.#fastestStatusMs = Math.min(performance.now() - start, this.#fastestStatusMs ?? 1_000);
+    if (status.tip > 0n) return { ...status, next: status.tip + 1n };
+    // A node does not serve a large genesis file, and asking again would not help.
+    this.#firstHeight ??= await this.#readFirstHeight(chainId).catch(() => 1n);
+    return { ...status, next: this.#firstHeight };
+  }
+
+  async #headByCommit(chainId: string): Promise<Head> {
+    const json = await this.#http.get("commit");
+    const unknown = { earliest: 0n, catchingUp: false };
+    if (json === null) return { ...unknown, tip: 0n, next: await this.#readFirstHeight(chainId) };
+    const commit = parseCommit(json, undefined, "none");
+    checkChain(commit.chainId, chainId);
+    return { ...unknown, tip: commit.height, next: commit.height + 1n };
+  }
+
+  async #readFirstHeight(chainId: string): Promise<bigint> {
+    return parseGenesis(await this.#http.get("genesis"), chainId);
   }
 }

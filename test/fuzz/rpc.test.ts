@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { expect } from "vitest";
 import { voteSignBytes } from "../../src/protocols/tendermint/sign-bytes.js";
-import { parseCommit, parseStatus, parseTime, parseValidators, unwrap } from "../../src/watch/replies.js";
+import { parseCommit, parseGenesis, parseStatus, parseTime, parseValidators, unwrap } from "../../src/watch/replies.js";
 import { CHAIN } from "../support/messages.js";
 import { fuzz, orRejected } from "./fuzz.js";
 import { fileLike, textLike } from "./inputs.js";
@@ -28,7 +28,7 @@ const COMMIT = {
     },
   },
 };
-const VALIDATORS = { total: "1", validators: [{ address: ADDRESS }] };
+const VALIDATORS = { total: "1", validators: [{ address: ADDRESS, voting_power: "10" }] };
 
 const CASES = [
   ["/status", STATUS, (json) => parseStatus(json, CHAIN), ({ tip }) => tip >= 0n && tip < 2n ** 63n],
@@ -38,7 +38,18 @@ const CASES = [
     (json) => parseCommit(json, 7n, ADDRESS),
     ({ height, precommit }) => height === 7n && (!precommit || voteSignBytes(CHAIN, precommit.vote).length > 0),
   ],
-  ["/validators", VALIDATORS, parseValidators, ({ addresses }) => addresses.every((one) => typeof one === "string")],
+  [
+    "/validators",
+    VALIDATORS,
+    parseValidators,
+    ({ members }) => members.every(({ address, power = 0n }) => typeof address === "string" && power >= 0n),
+  ],
+  [
+    "/genesis",
+    { genesis: { chain_id: CHAIN, initial_height: "1" } },
+    (json) => parseGenesis(json, CHAIN),
+    (height) => height >= 0n,
+  ],
 ];
 
 for (const [path, result, parse, isUsable] of CASES) {

@@ -67,12 +67,12 @@ export async function checkRpcs({ name, rpc: urls, chain_id }: ValidatorConfig, 
   const checkOne = async (rpc: Rpc): Promise<Finding[]> => {
     const check = `rpc ${rpc.name}`;
     try {
-      const { tip, catchingUp } = await rpc.status(chain_id);
+      const { tip, catchingUp } = await rpc.head(chain_id);
       if (catchingUp) return [warn(check, `catching up, at height ${tip}`, "Wait for it, or add another RPC.")];
       const membership = `validator set of ${name}`;
       return [
         ok(check, `serves ${chain_id}, at height ${tip}`),
-        (await rpc.isValidator(tip + 1n, address))
+        (await rpc.seat(tip + 1n, address)).isMember
           ? ok(membership, `${address} is in it`)
           : warn(
               membership,
