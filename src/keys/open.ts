@@ -9,14 +9,15 @@ import type { AskSecret } from "./secret.js";
 export type { AccessOptions, AskSecret, OpenOptions };
 
 export async function openKey(config: KeyConfig, options: OpenOptions): Promise<Key> {
-  if (config.kind === "file") return openFileKey(config, options);
   if (config.kind === "token") return (await import("./token/token-key.js")).openTokenKey(config, options);
-  return (await import("./outside/services.js")).openServiceKey(config, options);
+  if (config.kind === "vault" || config.kind === "aws")
+    return (await import("./outside/services.js")).openServiceKey(config, options);
+  return openFileKey(config, options);
 }
 
 /** Writes nothing. It needs no passphrase, and no token or service once the key is on record in the home. */
 export async function readPublicKey(config: KeyConfig, options: AccessOptions): Promise<PublicKey> {
-  if (config.kind === "file") return readFilePublicKey(config);
+  if (config.kind !== "token" && config.kind !== "vault" && config.kind !== "aws") return readFilePublicKey(config);
   return (await recordOf(config, options.home)).read() ?? askHolder(config, options);
 }
 
