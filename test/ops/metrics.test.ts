@@ -10,6 +10,7 @@ import { certify, newTlsKey } from "../../src/tls/authority.js";
 import { A, B, CHAIN, precommit, prevote } from "../support/messages.js";
 import { outcomeOf } from "../support/pawl.js";
 import { freePort, until } from "../support/process.js";
+import { ledgerOn } from "../support/signer.js";
 import { socketNode } from "../support/socket-node.js";
 import { emptyToken } from "../support/softhsm.js";
 import { describeWith } from "../support/tools.js";
@@ -161,7 +162,7 @@ it("answers 500 rather than crash if the status cannot be had", async () => {
 describeWith(["softhsm2-util"], "the metrics of a token", () => {
   it("show it pulled, and put back", async () => {
     const [home, token] = [await homeWithMetrics(), emptyToken()];
-    const { name: _, ...table } = token.config;
+    const { name: _, kind: _kind, ...table } = token.config;
     home.edit((config) => Object.assign(config.key, { main: table }));
     await home.ok("keys", "generate", "main");
     await home.ok("state", "init");
