@@ -10,6 +10,7 @@ import type { Entry } from "../ledger/entry.js";
 import { type Protocol, positionToJson } from "../ledger/protocol.js";
 import { parseEntry, seqOfKey } from "../ledger/record.js";
 import { ENTRY_KINDS, type EntryKind } from "../ledger/standing.js";
+import { readStore } from "../store/open.js";
 import {
   type CommonOptions,
   homeOf,
@@ -21,7 +22,7 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import { identify, parseHeight, trailOf, withStore } from "./ledgers.js";
+import { identify, parseHeight, trailOf } from "./ledgers.js";
 
 interface ListOptions extends CommonOptions {
   readonly kind?: EntryKind[];
@@ -83,7 +84,7 @@ async function list(options: ListOptions): Promise<void> {
     until = Infinity,
   } = options;
   const config = loadConfig(homeOf(options));
-  await withStore(config, async (store) => {
+  await readStore(config, async (store) => {
     for (const validator of pickValidators(config, options)) {
       const trail = trailOf(await identify(config, validator), store);
       await trail.read();
@@ -118,7 +119,7 @@ function describe(protocol: Protocol, entry: Entry): object {
 async function verify(options: CommonOptions & { readonly head?: string }): Promise<void> {
   const config = loadConfig(homeOf(options));
   const validators = options.head === undefined ? pickValidators(config, options) : [pickValidator(config, options)];
-  const verdicts = await withStore(config, async (store) => {
+  const verdicts = await readStore(config, async (store) => {
     const all = [];
     for (const validator of validators) {
       const identified = await identify(config, validator);

@@ -15,7 +15,7 @@ import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js"
 import { checkNodes, checkRpcs } from "../ops/doctor/network.js";
 import type { Status } from "../ops/status.js";
 import { tendermint } from "../protocols/tendermint/protocol.js";
-import { databasePath } from "../store/open.js";
+import { databasePath, readStore } from "../store/open.js";
 import { SqliteStore } from "../store/sqlite/store.js";
 import {
   type CommonOptions,
@@ -27,7 +27,6 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import { withStore } from "./ledgers.js";
 import { askSecret } from "./secret.js";
 
 const LOOK_CLOSER = "Check the file or address that this names.";
@@ -100,7 +99,7 @@ async function examine(config: Config): Promise<Finding[]> {
   }
 
   await run("store", () =>
-    withStore(config, async (store) => {
+    readStore(config, async (store) => {
       if (store instanceof SqliteStore) store.checkIntegrity();
       for (const { name, key, chain_id } of validators) {
         const [check, address] = [`state of ${name}`, addresses.get(key.name)];
@@ -114,15 +113,15 @@ async function examine(config: Config): Promise<Finding[]> {
   for (const validator of validators) {
     const { name, key, nodes, identity } = validator;
     const address = addresses.get(key.name);
+    const live = status?.validators.find((candidate) => candidate.name === name);
+    if (live?.start_problem) {
+      const fix = "Mend that, and it joins by itself. A passphrase or a PIN that must be typed takes a restart.";
+      findings.push(fail(`validator ${name}`, `not started: ${live.start_problem}`, fix));
+    }
     if (nodes.some(({ scheme }) => scheme !== "unix")) {
       await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
     }
-    await run(`nodes of ${name}`, () =>
-      checkNodes(
-        validator,
-        status?.validators.find((live) => live.name === name),
-      ),
-    );
+    await run(`nodes of ${name}`, () => checkNodes(validator, live));
     if (address) await run(`rpc of ${name}`, () => checkRpcs(validator, toHex(address)));
   }
   return findings;

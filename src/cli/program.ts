@@ -56,6 +56,10 @@ function report(error: unknown): number {
 
 // With no listener, Node.js answers SIGUSR1 by opening a debugger into the process that holds the keys.
 process.on("SIGUSR1", () => {});
+// Node.js 20 reports a native module that does not load twice: to the importer, and here.
+process.on("unhandledRejection", (error) => {
+  if (!nativeModuleFault(error)) throw error;
+});
 process.umask(0o077);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : report(error)));
 void main(process.argv.slice(2))

@@ -6,9 +6,10 @@ import { loadConfig } from "../config/load.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
 import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
+import { readStore } from "../store/open.js";
 import type { BlockResult } from "../watch/tally.js";
 import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
-import { identify, trailOf, withStore } from "./ledgers.js";
+import { identify, trailOf } from "./ledgers.js";
 
 const MARKS: Record<BlockResult, string> = {
   signed: "#",
@@ -59,7 +60,7 @@ function narrow(status: Status, wanted: string | undefined): Status {
 
 function storedStatus(home: string): Promise<Status> {
   const config = loadConfig(home);
-  return withStore(config, async (store) => {
+  return readStore(config, async (store) => {
     const validators: ValidatorStatus[] = [];
     for (const validator of config.validators) {
       const { name, chain_id, key } = validator;

@@ -1,85 +1,88 @@
 // The signer as a whole. Starting and reloading are one procedure: prepare all that can fail, then switch.
+// They differ in one thing. A reload is refused if a new validator cannot start, since the old config is there to
+// fall back on. A start goes on without that validator, which joins when it can.
 import type { Server } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { explain, SetupError } from "../common/errors.js";
 import type { Log } from "../common/log.js";
 import { formatHostPort } from "../config/address.js";
-import { type Config, checkServable, type KeyConfig, type ValidatorConfig } from "../config/config.js";
+import { type Config, checkServable } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
 import { lockHome } from "../home/lock.js";
-import { type Identity, loadIdentity } from "../keys/identity.js";
-import type { Key } from "../keys/key.js";
-import { type AskSecret, openKey } from "../keys/open.js";
+import type { AskSecret } from "../keys/secret.js";
 import { serveStatus } from "../ops/admin.js";
 import { clientCertificates, ownCertificates } from "../ops/certificates.js";
-import type { MetricsServer } from "../ops/metrics-server.js";
+import { warningsAtStart } from "../ops/doctor/disk.js";
 import type { CertificateStatus, Status } from "../ops/status.js";
 import { Upkeep } from "../ops/upkeep.js";
 import type { Privval } from "../protocols/tendermint/privval.js";
 import type { Report } from "../signer/outcome.js";
-import { openStore } from "../store/open.js";
+import { databasePath, openStore } from "../store/open.js";
+import { checkFile } from "../store/sqlite/file.js";
 import type { Store } from "../store/store.js";
 import { readTlsMaterial } from "../tls/files.js";
-import type { GrpcServer } from "../transport/grpc/server.js";
-import type { TlsSettings } from "../transport/grpc/tls-listener.js";
+import type { ValidatorsOf } from "../transport/grpc/validators.js";
 import { TCP_WARNING } from "../transport/socket/link.js";
-import { RunningValidator } from "./validator.js";
-
-interface Member {
-  readonly config: ValidatorConfig;
-  readonly validator: RunningValidator;
-  readonly identity: Identity | undefined;
-}
-
-/** All that one config needs. Two setups in a row share whatever did not change. */
-interface Setup {
-  readonly config: Config;
-  readonly keys: Map<string, Key>;
-  readonly members: Member[];
-  tls?: TlsSettings;
-  grpc?: GrpcServer;
-  metrics?: MetricsServer;
-}
+import { Keyring, keyId } from "./keyring.js";
+import { Questions } from "./questions.js";
+import { type Hall, Twins } from "./seat.js";
+import { emptySetup, faultsOf, prepareMembers, type Setup, signersByClient } from "./setup.js";
+import type { RunningValidator } from "./validator.js";
 
 /** Log lines and metrics wait this long, so that a burst of requests is not slowed by them. */
 const REPORT_DELAY_MS = 10;
-
-const emptySetup = (config: Config): Setup => ({ config, keys: new Map(), members: [] });
-const keyId = (config: KeyConfig): string => JSON.stringify(config);
+/** How long a reload waits for validators that had not started, before it gives its verdict. */
+const JOIN_WAIT_MS = 1_000;
 
 export class Daemon {
   #setup: Setup;
-  #signersByClient = new Map<string, Map<string, Privval>>();
+  readonly #hall: Hall;
+  #signersByClient = signersByClient([]);
   #certificates: CertificateStatus[] = [];
   #reports: [RunningValidator, Report][] = [];
   readonly #reportTimer = setTimeout(() => this.#deliverReports(), REPORT_DELAY_MS).unref();
   #reloadProblem: string | undefined;
   #warnedOfTcp = false;
+  #ready = false;
   #admin: Server | undefined;
   #upkeep: Upkeep | undefined;
-  #unlock: (() => void) | undefined;
 
   private constructor(
     config: Config,
     private readonly store: Store,
     private readonly log: Log,
+    private readonly unlock: () => void,
   ) {
     this.#setup = emptySetup(config);
+    this.#hall = {
+      home: config.home,
+      store,
+      log,
+      keyring: new Keyring(config.home, log),
+      seats: () => this.#setup.members.map(({ seat }) => seat),
+      // A start with no other validator ends with this fault instead.
+      logsFaults: () => this.#ready || this.#setup.members.length > 1,
+      note: (validator, report) => this.#note(validator, report),
+    };
   }
 
+  /** Settles once each validator has had its first try. Each signs from the moment that its own has succeeded. */
   static async start(config: Config, log: Log, ask: AskSecret): Promise<Daemon> {
-    const daemon = new Daemon(config, await openStore(config, { serving: true }), log);
+    if (!config.store) checkFile(databasePath(config.home));
+    const unlock = lockHome(config.home);
+    const store = await openStore(config, { serving: true }).catch((error: unknown) => {
+      unlock();
+      throw error;
+    });
+    const daemon = new Daemon(config, store, log, unlock);
     try {
-      daemon.#unlock = lockHome(config.home);
-      await daemon.#switchTo(await daemon.#prepare(config, ask));
-      daemon.#admin = await serveStatus(config.home, () => daemon.#status());
+      await daemon.#begin(config, ask);
     } catch (error) {
       await daemon.stop();
       throw error;
     }
-    const validators = (): RunningValidator[] => daemon.#setup.members.map(({ validator }) => validator);
-    const keep = (): number => daemon.#setup.config.audit.keep;
-    daemon.#upkeep = new Upkeep({ validators, keep, certificates: () => daemon.#certificatesInUse() }, log);
+    for (const { message, fix } of warningsAtStart(config)) log.warn({ fix }, message);
     const { grpc, metrics } = config;
     log.info(
       {
@@ -92,7 +95,7 @@ export class Daemon {
     return daemon;
   }
 
-  /** A bad config changes nothing. Not to be called while a reload or `stop` is under way. */
+  /** A bad config changes nothing. It never rejects. Not to be called while a reload or `stop` is under way. */
   async reload(): Promise<void> {
     let next: Setup;
     try {
@@ -105,27 +108,51 @@ export class Daemon {
       this.#reloadProblem = explain(error);
       return this.log.error({ reason: this.#reloadProblem }, "reload refused; the old config stays in force");
     }
-    this.#reloadProblem = undefined;
-    await this.#switchTo(next);
-    this.log.info({ validators: next.members.length }, "reloaded");
+    const [fault] = await this.#switchTo(next);
+    this.#hall.keyring.retryNow();
+    const joining = Promise.all(next.members.map(({ seat }) => seat.join()));
+    await Promise.race([joining, sleep(JOIN_WAIT_MS, undefined, { ref: false })]);
+    this.#warnOfTcp();
+    this.#reloadProblem = fault && `a part of it did not take effect: ${fault}`;
+    if (fault) this.log.error({ reason: fault }, "reload incomplete; the rest of the new config is in force");
+    else this.log.info({ validators: next.members.length }, "reloaded");
   }
 
   /** Finishes what is in flight. */
   async stop(): Promise<void> {
     this.#admin?.close();
-    await Promise.all([this.#upkeep?.close(), this.#release(this.#setup, emptySetup(this.#setup.config))]);
+    const nothing = emptySetup(this.#setup.config);
+    const [, faults] = await Promise.all([this.#upkeep?.close(), this.#release(this.#setup, nothing)]);
+    for (const reason of faults) this.log.error({ reason }, "a part did not close");
     await this.store.close();
-    this.#unlock?.();
+    this.unlock();
   }
 
-  async #prepare(config: Config, ask?: AskSecret): Promise<Setup> {
+  async #begin(config: Config, ask: AskSecret): Promise<void> {
+    const [fault] = await this.#switchTo(await this.#prepare(config));
+    if (fault) throw new Error(fault);
+    const seats = this.#hall.seats();
+    const questions = new Questions(ask, new Set(config.validators.map(({ key }) => keyId(key))).size > 1);
+    const joining = Promise.all(seats.map((seat) => seat.join(questions)));
+    this.#admin = await serveStatus(config.home, () => this.#status());
+    const validators = (): RunningValidator[] => this.#hall.seats().flatMap(({ validator }) => validator ?? []);
+    const keep = (): number => this.#setup.config.audit.keep;
+    this.#upkeep = new Upkeep({ validators, keep, certificates: () => this.#certificatesInUse() }, this.log);
+    await joining;
+    const twins = seats.find((seat) => seat.fault instanceof Twins);
+    if (twins || validators().length === 0) throw (twins ?? seats[0])?.fault;
+    this.#ready = true;
+    this.#warnOfTcp();
+  }
+
+  async #prepare(config: Config): Promise<Setup> {
     const current = this.#setup;
     const next = emptySetup(config);
     try {
       checkServable(config);
       const { grpc, metrics } = config;
       next.tls = grpc && { ...readTlsMaterial({ ...grpc, ca: grpc.client_ca }), revoked: grpc.revoked };
-      await this.#prepareMembers(next, ask);
+      await prepareMembers(next, this.#hall);
       if (metrics && isDeepStrictEqual(metrics.listen, current.metrics?.address)) next.metrics = current.metrics;
       else if (metrics) {
         next.metrics = new (await import("../ops/metrics-server.js")).MetricsServer(metrics.listen, () =>
@@ -135,7 +162,7 @@ export class Daemon {
       }
       if (grpc && isDeepStrictEqual(grpc.listen, current.grpc?.address)) next.grpc = current.grpc;
       else if (grpc && next.tls) {
-        const signersOf = (client: string): Map<string, Privval> | undefined => this.#signersByClient.get(client);
+        const signersOf: ValidatorsOf<Privval> = (client) => this.#signersByClient.get(client);
         const { createGrpcServer } = await import("./grpc.js");
         next.grpc = createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log);
         await next.grpc.listen();
@@ -147,74 +174,42 @@ export class Daemon {
     }
   }
 
-  async #prepareMembers(next: Setup, ask: AskSecret | undefined): Promise<void> {
-    const { home, path, validators } = next.config;
-    const identities = new Map<string, Identity>();
-    const surroundings = { home, store: this.store, log: this.log, note: this.#note.bind(this) };
-    for (const config of validators) {
-      const id = keyId(config.key);
-      const key =
-        next.keys.get(id) ?? this.#setup.keys.get(id) ?? (await openKey(config.key, { home, ask, log: this.log }));
-      next.keys.set(id, key);
-      if (config.nodes.some(({ scheme }) => scheme !== "unix") && !identities.has(config.identity)) {
-        identities.set(config.identity, loadIdentity(config.identity));
-      }
-      const running = this.#setup.members.find(
-        (old) => old.validator.key === key && old.config.chain_id === config.chain_id,
-      );
-      const validator = running?.validator ?? (await RunningValidator.open(config, key, surroundings));
-      const twin = next.members.find((other) => other.validator.ledger.trail.id === validator.ledger.trail.id);
-      next.members.push({ config, validator, identity: identities.get(config.identity) });
-      if (twin) {
-        throw new SetupError(
-          `${path}: the validators "${twin.config.name}" and "${config.name}" are one key on one chain`,
-          "Keep one of them, with the nodes and clients of both.",
-        );
-      }
-    }
-  }
-
-  async #switchTo(next: Setup): Promise<void> {
+  /** There is no way back from here, so a step that fails does not stop the others. Gives their faults. */
+  async #switchTo(next: Setup): Promise<string[]> {
     const previous = this.#setup;
     this.log.level = next.config.log.level;
-    await Promise.all(
-      previous.members.map(({ validator }) => {
-        const member = next.members.find((candidate) => candidate.validator === validator);
-        return validator.dropLinks(member?.config, member?.identity);
-      }),
-    );
-    const signersByClient = new Map<string, Map<string, Privval>>();
-    for (const { config, validator, identity } of next.members) {
-      await validator.apply(config, identity);
-      for (const client of config.clients) {
-        signersByClient.set(client, (signersByClient.get(client) ?? new Map()).set(config.chain_id, validator.privval));
-      }
-    }
-    this.#signersByClient = signersByClient;
+    const leaving = previous.members.map(({ seat }) => () => {
+      const member = next.members.find((candidate) => candidate.seat === seat);
+      return member ? seat.validator?.dropLinks(member.config, member.identity) : seat.drain();
+    });
+    const faults = await faultsOf(leaving);
     this.#setup = next;
+    this.#signersByClient = signersByClient(next.members);
     this.#certificates = next.tls ? ownCertificates(next.tls) : [];
-    if (next.tls) next.grpc?.serve(next.tls);
-    if (
-      !this.#warnedOfTcp &&
-      next.config.validators.some(({ nodes }) => nodes.some(({ scheme }) => scheme === "tcp"))
-    ) {
-      this.#warnedOfTcp = true;
-      this.log.warn(TCP_WARNING);
-    }
-    await this.#release(previous, next);
+    const changes = next.members.map((member) => () => member.seat.change(member.config, member.identity));
+    faults.push(...(await faultsOf([...changes, () => next.tls && next.grpc?.serve(next.tls)])));
+    return [...faults, ...(await this.#release(previous, next))];
   }
 
-  /** Closes what `setup` has and `kept` does not. */
-  async #release(setup: Setup, kept: Setup): Promise<void> {
-    const staying = new Set(kept.members.map(({ validator }) => validator));
-    const gone = setup.members.map(({ validator }) => validator).filter((validator) => !staying.has(validator));
-    if (setup.metrics !== kept.metrics) await setup.metrics?.close();
-    const draining = setup.grpc === kept.grpc ? undefined : setup.grpc?.close();
-    await Promise.all([draining, ...gone.map((validator) => validator.dropLinks())]);
-    await Promise.all(gone.map(({ signer }) => signer.idle()));
+  /** Closes what `setup` has and `kept` does not. Gives the faults. */
+  async #release(setup: Setup, kept: Setup): Promise<string[]> {
+    const gone = setup.members.map(({ seat }) => seat).filter((seat) => !kept.members.some((m) => m.seat === seat));
+    const servers = [setup.metrics, setup.grpc].filter((server) => server !== kept.metrics && server !== kept.grpc);
+    const faults = await faultsOf([
+      ...servers.map((server) => () => server?.close()),
+      ...gone.map((seat) => () => seat.drain()),
+    ]);
     this.#deliverReports();
-    await Promise.all(gone.map((validator) => validator.close()));
-    await Promise.all([...setup.keys].map(([id, key]) => (kept.keys.has(id) ? undefined : key.close())));
+    faults.push(...(await faultsOf(gone.map((seat) => () => seat.close()))));
+    const keys = kept.members.map(({ config }) => config.key);
+    return [...faults, ...(await faultsOf([() => this.#hall.keyring.keepOnly(keys)]))];
+  }
+
+  #warnOfTcp(): void {
+    const nodes = this.#setup.config.validators.flatMap((validator) => validator.nodes);
+    if (this.#warnedOfTcp || !nodes.some(({ scheme }) => scheme === "tcp")) return;
+    this.#warnedOfTcp = true;
+    this.log.warn(TCP_WARNING);
   }
 
   /** Logging and metrics wait until the reply is on its way. */
@@ -242,7 +237,7 @@ export class Daemon {
       running: true,
       pid: process.pid,
       store: this.store.location,
-      validators: await Promise.all(members.map(({ validator }) => validator.status(connected))),
+      validators: await Promise.all(members.map(({ seat }) => seat.status(connected))),
       certificates: this.#certificatesInUse(),
       reload_problem: this.#reloadProblem,
     };

@@ -9,6 +9,7 @@ import type { Key } from "../keys/key.js";
 import { addressOf, pubKeyResponse } from "../keys/public-key.js";
 import type { Entry } from "../ledger/entry.js";
 import { Ledger } from "../ledger/ledger.js";
+import { isLive } from "../ledger/standing.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { Witness } from "../ledger/witness.js";
 import { Activity } from "../ops/activity.js";
@@ -31,6 +32,8 @@ const watchSettings = ({ rpc, watch_blocks, watch_required, dialect }: Validator
   dialect,
 ];
 
+const LEFT_FREE = "left free for the signer that has this validator now";
+
 export interface Surroundings {
   readonly home: string;
   readonly store: Store;
@@ -49,7 +52,13 @@ export class RunningValidator {
   #activity: Activity;
   #links: Link[] = [];
   #identity: Identity | undefined;
+  /** Set while another signer or another store has this validator. A node takes one signer, so its socket is let go. */
+  #away = false;
+  #Watch: typeof ChainWatch | undefined;
   #watch: ChainWatch | undefined;
+  /** Links and watches that are no longer wanted, until they have ended. */
+  #ending: Promise<unknown> = Promise.resolve();
+  #dialling = false;
   #started = false;
   #haltedAt = { seq: 0, halted: false };
 
@@ -66,7 +75,7 @@ export class RunningValidator {
     this.log = this.#childLog();
     this.#activity = new Activity(trail.protocol, this.log);
     this.#tally = new Tally(trail);
-    this.ledger = new Ledger(trail, witness, (state) => this.#logHalt(state));
+    this.ledger = new Ledger(trail, witness, (state) => this.#sawState(state));
     this.signer = new Signer({
       ledger: this.ledger,
       key,
@@ -93,22 +102,30 @@ export class RunningValidator {
     return validator;
   }
 
-  /** Ends the connections that `config` no longer has, so that another validator may take their nodes. */
-  async dropLinks(config?: ValidatorConfig, identity?: Identity): Promise<void> {
-    const sameIdentity = isDeepStrictEqual(identity?.publicKey, this.#identity?.publicKey);
-    const kept = ({ node }: Link): boolean =>
-      (sameIdentity || node.scheme === "unix") && !!config?.nodes.some(({ url }) => url === node.url);
-    const dropped = this.#links.filter((link) => !kept(link));
-    this.#links = this.#links.filter(kept);
-    await Promise.all(dropped.map((link) => link.close()));
+  get id(): string {
+    return this.ledger.trail.id;
   }
 
-  /** Starts serving, or changes what differs from before and leaves the rest alone. */
-  async apply(config: ValidatorConfig, identity: Identity | undefined): Promise<void> {
+  /** Loads the code that `config` needs. It changes nothing, so a reload can still be refused. */
+  async load(config: ValidatorConfig): Promise<void> {
+    if (config.rpc.length > 0) this.#Watch ??= (await import("../watch/watch.js")).ChainWatch;
+  }
+
+  /** Ends the connections that `config` no longer has, so that another validator may take their nodes. */
+  async dropLinks(config?: ValidatorConfig, identity?: Identity): Promise<void> {
+    this.#dialling = false;
+    const sameIdentity = isDeepStrictEqual(identity?.publicKey, this.#identity?.publicKey);
+    this.#keepLinks(
+      ({ node }) => (sameIdentity || node.scheme === "unix") && !!config?.nodes.some(({ url }) => url === node.url),
+    );
+    await this.#ending;
+  }
+
+  /** Starts serving, or changes what differs from before and leaves the rest alone. Call `load` first. */
+  apply(config: ValidatorConfig, identity: Identity | undefined): void {
     const before = this.config;
-    const { privval, ledger } = this;
-    if (!this.#started || !isDeepStrictEqual(watchSettings(before), watchSettings(config)))
-      await this.#restartWatch(config);
+    const { ledger } = this;
+    if (!this.#started || !isDeepStrictEqual(watchSettings(before), watchSettings(config))) this.#restartWatch(config);
     this.config = config;
     if (config.name !== before.name) {
       this.log = this.#childLog();
@@ -116,10 +133,8 @@ export class RunningValidator {
     }
     this.log.level = this.#rootLog.level;
     this.#identity = identity;
-    for (const node of config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
-      const caller = { name: node.url };
-      this.#links.push(new Link(node, identity, (request) => answer(privval, request, caller), this.log));
-    }
+    this.#dialling = true;
+    this.#dial();
     if (this.#started || !ledger.cached) return;
     this.#started = true;
     this.log.info(
@@ -140,7 +155,7 @@ export class RunningValidator {
   }
 
   async status(connectedClients: ReadonlySet<string>): Promise<ValidatorStatus> {
-    const { name, chain_id, key, clients } = this.config;
+    const { name, chain_id, key, nodes, clients } = this.config;
     return {
       name,
       chain_id,
@@ -152,7 +167,10 @@ export class RunningValidator {
       key_problem: this.key.problem(),
       failure: this.#activity.failure,
       latency_ms: this.#activity.latencyMs,
-      nodes: this.#links.map(({ node, connected, lastFault }) => ({ url: node.url, connected, reason: lastFault })),
+      nodes: nodes.map(({ url }) => {
+        const link = this.#links.find(({ node }) => node.url === url);
+        return { url, connected: link?.connected ?? false, reason: this.#away ? LEFT_FREE : link?.lastFault };
+      }),
       clients: clients.map((client) => ({ name: client, connected: connectedClients.has(client) })),
       watch: this.#watch?.status(),
     };
@@ -160,19 +178,44 @@ export class RunningValidator {
 
   /** Call once no request is left. The key stays open, since other validators may share it. */
   async close(): Promise<void> {
-    await this.#watch?.close();
+    await Promise.all([this.#ending, this.#watch?.close()]);
     this.witness.close();
     this.#activity.close();
     if (this.#started) logHead(this);
   }
 
-  async #restartWatch(config: ValidatorConfig): Promise<void> {
-    const old = this.#watch;
+  #dial(): void {
+    if (!this.#dialling || this.#away) return;
+    for (const node of this.config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
+      const caller = { name: node.url };
+      this.#links.push(new Link(node, this.#identity, (request) => answer(this.privval, request, caller), this.log));
+    }
+  }
+
+  /** Each of the others ends after its reply to a request in flight. */
+  #keepLinks(kept: (link: Link) => boolean): void {
+    this.#end(this.#links.filter((link) => !kept(link)));
+    this.#links = this.#links.filter(kept);
+  }
+
+  #end(parts: readonly (Link | ChainWatch)[]): void {
+    this.#ending = Promise.allSettled([this.#ending, ...parts.map((part) => part.close())]).then(() => {});
+  }
+
+  #restartWatch(config: ValidatorConfig): void {
     const { key, address, ledger, log } = this;
-    const Watch = config.rpc.length > 0 ? (await import("../watch/watch.js")).ChainWatch : undefined;
-    const watch = Watch && new Watch({ config, publicKey: key.publicKey, address, ledger, tally: this.#tally, log });
-    this.#watch = watch;
-    await old?.close();
+    const [old, Watch] = [this.#watch, config.rpc.length > 0 ? this.#Watch : undefined];
+    if (config.rpc.length > 0 && !Watch) throw new Error("the chain watch is not loaded yet");
+    this.#watch = Watch && new Watch({ config, publicKey: key.publicKey, address, ledger, tally: this.#tally, log });
+    if (old) this.#end([old]);
+  }
+
+  #sawState(state: Entry): void {
+    this.#logHalt(state);
+    if (this.#away === !isLive(state.standing)) return;
+    this.#away = !this.#away;
+    if (this.#away) this.#keepLinks(() => false);
+    else this.#dial();
   }
 
   #childLog(): Log {

@@ -7,6 +7,9 @@ import { readText } from "../common/files.js";
 /** `what` is such as "passphrase for keys/main.json". The answer is empty if there is none to be had. */
 export type AskSecret = (what: string) => Promise<string>;
 
+/** A wrong PIN that no note on disk can tell from a corrected one. This process must not offer it again. */
+export class SecretRefused extends SetupError {}
+
 export interface SecretSource {
   readonly kind: "passphrase" | "PIN";
   /** What it unlocks, for prompts and errors. */

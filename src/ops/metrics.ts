@@ -40,8 +40,11 @@ export class Metrics {
     this.#one("last_step", "The step of the last position: 1 proposal, 2 prevote, 3 precommit.", (v) => v.state?.step);
     this.#one("last_signature_age_seconds", "Time since the last signature.", (v) => ageOf(v.state?.signed_at));
     this.#one("halted", "1 if the validator is halted.", (v) => v.state && v.state.halt !== undefined);
+    this.#one("started", "0 until the validator's key and sign state have been opened.", (v) => !v.start_problem);
     this.#one("key_up", "1 if the key or its HSM can sign.", (v) => !v.key_problem);
-    this.#one("store_up", "1 if the sign state can be read.", (v) => !v.store_problem);
+    this.#one("store_up", "1 if the sign state can be read.", (v) =>
+      v.start_problem && !v.store_problem ? undefined : !v.store_problem,
+    );
     this.#each("node_connected", "1 if a dialled node is connected.", ["node"], (v) =>
       v.nodes.map(({ url, connected }) => [[url], connected]),
     );

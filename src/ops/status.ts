@@ -26,10 +26,13 @@ export interface ValidatorStatus {
   readonly name: string;
   readonly chain_id: string;
   readonly key: string;
+  /** Empty, like `algorithm`, until the validator has started. */
   readonly address: string;
-  readonly algorithm: AlgorithmName;
+  readonly algorithm?: AlgorithmName;
   readonly custody?: Custody;
   readonly state?: StoredState;
+  /** Why the running signer does not serve this validator yet. */
+  readonly start_problem?: string;
   readonly key_problem?: string;
   readonly store_problem?: string;
   /** Why the latest attempt at a new signature failed. */
@@ -81,7 +84,8 @@ export async function readState(
 }
 
 /** What keeps a validator from signing a request that came now. */
-export function obstaclesOf({ state, key_problem, store_problem, watch }: ValidatorStatus): string[] {
+export function obstaclesOf({ state, start_problem, key_problem, store_problem, watch }: ValidatorStatus): string[] {
+  if (start_problem) return [`not started: ${start_problem}`];
   return [
     state?.halt && `halted: ${state.halt}`,
     key_problem && `key: ${key_problem}`,

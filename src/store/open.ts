@@ -20,3 +20,16 @@ export async function openStore(
   if (create) createDatabase(databasePath(home));
   return new SqliteStore(databasePath(home), access);
 }
+
+/** For a verb that only shows something. It takes no write lock, and changes nothing. */
+export async function readStore<T>(
+  config: Pick<Config, "home" | "store">,
+  use: (store: Store) => Promise<T>,
+): Promise<T> {
+  const store = await openStore(config, { readOnly: true });
+  try {
+    return await use(store);
+  } finally {
+    await store.close();
+  }
+}

@@ -10,7 +10,7 @@ import { toJson } from "../../common/text.js";
 import { inTurn } from "../../common/turns.js";
 import { type Fields, fieldsOf } from "../fields.js";
 import { lockAway, wipe } from "../memory.js";
-import { findSecret, type SecretSource, secretFileOf, strayCharacterHint } from "../secret.js";
+import { findSecret, SecretRefused, type SecretSource, secretFileOf, strayCharacterHint } from "../secret.js";
 import { type LoginState, TokenFault, type TokenInfo } from "./frames.js";
 import type { TokenProcess } from "./process.js";
 
@@ -81,7 +81,10 @@ export class Pin {
     const refusal = (count: number, fault: string, cause = "Correct the PIN."): SetupError => {
       const unaided = this.typed || (saved !== undefined && count < MAX_REFUSALS);
       const message = `${this.source.subject} refused the PIN from ${from}${fault}`;
-      return new SetupError(message, unaided ? cause : `${cause} Then run: rm ${notePath}`);
+      return new (saved === undefined ? SecretRefused : SetupError)(
+        message,
+        unaided ? cause : `${cause} Then run: rm ${notePath}`,
+      );
     };
     if (note && !(saved !== undefined && saved !== note.saved && refusals < MAX_REFUSALS)) {
       throw refusal(refusals, " before. Pawl will not try it again, since the token would lock");
@@ -107,7 +110,7 @@ export class Pin {
       try {
         replaceFile(notePath, `${toJson({ token, from, saved: kept.saved, refusals: refusals + 1 }, 2)}\n`);
       } catch (cause) {
-        throw new SetupError(`${kept.refused.message}; ${messageOf(cause)}`, "Correct the PIN before any restart.");
+        throw new SecretRefused(`${kept.refused.message}; ${messageOf(cause)}`, "Correct the PIN before any restart.");
       }
       // From here the note decides, so that removing it allows another try.
       const { refused } = kept;

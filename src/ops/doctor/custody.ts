@@ -27,8 +27,12 @@ export async function checkKey(
   const check = `key ${name}`;
   if (config.kind === "vault" || config.kind === "aws") return [await checkServiceKey(config, access, live, check)];
   const onToken = config.kind === "token";
-  if (live?.key_problem)
-    return [fail(check, live.key_problem, "Check the token and its connection; the signer keeps trying.")];
+  if (live?.key_problem) {
+    const fix = onToken
+      ? "Check the token and its connection; the signer keeps trying."
+      : "Check the key file and its passphrase.";
+    return [fail(check, live.key_problem, fix)];
+  }
   if (live && onToken) return [ok(check, "the running signer has it open on its token")];
 
   const plain = !onToken && !isKeystore(await readKeyFile(config.file));
