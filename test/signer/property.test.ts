@@ -22,9 +22,10 @@ const burst = fc.record({
 const ORDER = { 32: 0, 1: 1, 2: 2 };
 const rank = ({ height, round, type }) => Number(height) * 100 + round * 10 + ORDER[type];
 
-it("finds no position with two values, across three signers on one database, races and restarts", async () => {
-  const seen = new Set();
-  const scenario = async (bursts) => {
+/** `sign` asks one of the signers, and is told how many requests the burst has. */
+const scenarioWith =
+  (sign, seen = new Set()) =>
+  async (bursts) => {
     const key = testKey();
     const first = await testSigner({ key });
     const open = () => testSigner({ key, store: sqliteStore(first.store.location) });
@@ -38,7 +39,7 @@ it("finds no position with two values, across three signers on one database, rac
       const [floor, refused] = [highest, []];
       const ask = async ({ process, make, ahead, round, block, nanos }) => {
         const message = make(height + ahead, block, { round, timestamp: time(nanos) });
-        const outcome = await signers[process].sign(message);
+        const outcome = await sign(signers[process], message, requests.length);
         seen.add(outcome.code ?? outcome.kind);
         if (outcome.kind === "refused") {
           if (outcome.code !== "invalid") refused.push(rank(message));
@@ -50,7 +51,10 @@ it("finds no position with two values, across three signers on one database, rac
       };
       await Promise.all(requests.map(ask));
       // Safety must not come from refusing: whatever was refused must have lost to a signature at or above it.
-      expect(refused.filter((position) => position > highest)).toEqual([]);
+      expect(
+        refused.filter((position) => position > highest),
+        "refused for nothing",
+      ).toEqual([]);
       if (restart !== null) {
         await signers[restart].store.close();
         signers[restart] = await open();
@@ -60,9 +64,22 @@ it("finds no position with two values, across three signers on one database, rac
     await Promise.all(signers.map(({ store }) => store.close()));
     expect(history.doubleSigns).toEqual([]);
   };
+
+it("finds no position with two values, across three signers on one database, races and restarts", async () => {
+  const seen = new Set();
+  const scenario = scenarioWith((signer, message) => signer.sign(message), seen);
   await fc.assert(fc.asyncProperty(fc.array(burst, { minLength: 1, maxLength: 15 }), scenario), {
     seed: Number(process.env.PAWL_SEED ?? 1),
     numRuns: process.env.PAWL_LONG ? 5_000 : 100,
   });
   expect([...seen].sort()).toEqual(["conflict", "invalid", "repeated", "signed", "stale"]);
 }, 1_800_000);
+
+it.each([1, 2, 5, 12])("catches a signer that refuses only in bursts of %i", async (size) => {
+  const timid = (signer, message, count) =>
+    count === size ? { kind: "refused", code: "stale" } : signer.sign(message);
+  const requests = Array(size).fill({ process: 0, make: prevote, ahead: 0, round: 0, block: A, nanos: 0 });
+  await expect(scenarioWith(timid)([{ requests, keyDelays: [0], restart: null }])).rejects.toThrow(
+    "refused for nothing",
+  );
+});

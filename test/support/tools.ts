@@ -16,6 +16,7 @@ const tools = {
   go: `install Go 1.${goMinor} or later from https://go.dev/dl`,
   cc: "apt-get install build-essential",
   strace: "apt-get install strace",
+  spin: "apt-get install spin",
   "softhsm2-util": "apt-get install softhsm2",
   etcd: "apt-get install etcd-server",
   etcdctl: "apt-get install etcd-client",
