@@ -1,38 +1,24 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
-import { stringify } from "smol-toml";
-import { messageOf, UsageError } from "../common/errors.js";
+import { UsageError } from "../common/errors.js";
 import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
-import { parseConfig } from "../config/load.js";
-import { checkHomeIsFree, createHome, hostsFor, lastingPath } from "../home/create.js";
-import { encodeIdentity, loadIdentity } from "../keys/identity.js";
-import { ALGORITHMS, type AlgorithmName } from "../keys/key.js";
-import { encodeKeyFile, readForeignKey } from "../keys/key-file.js";
-import { generatePrivateKey } from "../keys/private-key.js";
+import { closesSomething } from "../home/checks/closing.js";
+import { hostsFor } from "../home/create.js";
+import { IDENTITY_FILE, type InitChoices, initHome, KEY_FILE } from "../home/init.js";
+import { loadIdentity } from "../keys/identity.js";
+import { ALGORITHMS } from "../keys/key.js";
 import { publicKeyLines } from "../keys/public-key.js";
-import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
-import { tendermint } from "../protocols/tendermint/protocol.js";
-import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
-import { readFloor } from "../protocols/tendermint/state-file.js";
+import { formatPosition } from "../protocols/tendermint/messages.js";
+import { DIALECTS } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
-import { type CommonOptions, collect, homeOf, note, print, verb } from "./command.js";
+import { collect, homeOf, note, print, verb } from "./command.js";
+import { askerOf, type FloorOptions, floorOptions } from "./ledgers.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
-interface Options extends CommonOptions, PassphraseOptions {
-  readonly chain: string;
-  readonly key?: string;
-  readonly state?: string;
+interface Options extends FloorOptions, PassphraseOptions, InitChoices {
   readonly fresh?: boolean;
-  readonly algorithm?: AlgorithmName;
-  readonly dialect?: Dialect;
-  readonly node?: NodeAddress[];
-  readonly grpc?: HostPort;
-  readonly metrics?: HostPort;
-  readonly rpc?: string[];
 }
 
-const KEY_FILE = "keys/main.json";
-const IDENTITY_FILE = "keys/identity.json";
 const DEFAULT_GRPC: HostPort = { host: "127.0.0.1", port: 26659 };
 
 export function define(command: Command): void {
@@ -45,24 +31,29 @@ export function define(command: Command): void {
     .requiredOption("--chain <id>", "the chain ID")
     .option("--key <file>", "take this key (default: generate one)")
     .addOption(
-      new Option("--state <file>", "the key's sign state, taken after its old signer was stopped").conflicts("fresh"),
+      new Option("--state <file>", "the key's sign state, taken after its old signer was stopped").conflicts([
+        "fresh",
+        "height",
+        "fromChain",
+      ]),
     )
-    .option("--fresh", "the key has never signed on this chain")
+    .addOption(new Option("--fresh", "the key has never signed on this chain").conflicts(["height", "fromChain"]))
     .addOption(new Option("--algorithm <name>", "the key's type (default: ed25519)").choices(ALGORITHMS))
     .addOption(new Option("--dialect <name>", "only for forks that sign other bytes").choices(DIALECTS))
     .option("--node <url>", "a node to dial: tcp://, unix:// or noise://; may be repeated", many(nodeArgument))
     .option("--grpc <host:port>", "serve gRPC here (default without --node: 127.0.0.1:26659)", hostPortArgument)
     .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", collect)
     .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument);
+  floorOptions(command, "for a key whose state is lost: close every round up to this height");
   passphraseOptions(command).action(init);
 }
 
 async function init(options: Options): Promise<void> {
-  const { chain: chainId, algorithm } = options;
-  if (options.key !== undefined && options.state === undefined && !options.fresh) {
+  if (options.key !== undefined && options.state === undefined && !options.fresh && !closesSomething(options)) {
     throw new UsageError(
       "--key needs the key's sign state, or Pawl could sign again what was signed before",
-      "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh.",
+      "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh. " +
+        "If its state is lost, add --from-chain or --height H.",
     );
   }
   if (options.key === undefined && options.state !== undefined) {
@@ -70,25 +61,10 @@ async function init(options: Options): Promise<void> {
   }
   const home = homeOf(options);
   const grpc = options.grpc ?? (options.node ? undefined : DEFAULT_GRPC);
-  checkHomeIsFree(home, [KEY_FILE, IDENTITY_FILE]);
-  const config = configText(options, grpc, home);
+  const prompts = { ...askerOf(options), ask: askSecret, newPassphrase: () => newPassphrase(options) };
+  const { publicKey, floor } = await initHome(home, { ...options, grpc }, prompts);
 
-  const warn = (text: string): void => note(`Warning: ${text}`);
-  const key =
-    options.key === undefined
-      ? await generatePrivateKey(algorithm ?? "ed25519")
-      : await readForeignKey(options.key, { algorithm, warn, ask: askSecret, passphraseFile: options.passphraseFile });
-  const { publicKey } = key;
-  const imported = options.state === undefined ? undefined : await readFloor(options.state, publicKey, chainId, warn);
-  const floor = imported ?? { position: NOTHING_SIGNED };
-  await createHome(home, {
-    config,
-    files: { [KEY_FILE]: await encodeKeyFile(key, await newPassphrase(options)), [IDENTITY_FILE]: encodeIdentity() },
-    grpcHost: grpc?.host,
-    states: [{ protocol: tendermint, publicKey, chainId, kind: imported ? "import" : "init", floor }],
-  });
-
-  print(`Made ${home} for chain ${chainId}. Last position: ${formatPosition(floor.position)}.\n`);
+  print(`Made ${home} for chain ${options.chain}. Last position: ${formatPosition(floor.position)}.\n`);
   print((await publicKeyLines(publicKey)).join("\n"));
   for (const node of options.node ?? []) print(await socketLines(node, home));
   if (grpc) print(grpcLines(grpc, home));
@@ -96,38 +72,6 @@ async function init(options: Options): Promise<void> {
   if (options.key)
     note(`Keep the old signer stopped. Move ${options.key} to an offline backup, so that nothing else signs with it.`);
   else note(`Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`);
-}
-
-function configText(options: Options, grpc: HostPort | undefined, home: string): string {
-  const config = stringify({
-    grpc: grpc && {
-      listen: formatHostPort(grpc),
-      cert: "tls/server.crt",
-      key: "tls/server.key",
-      client_ca: "tls/ca.crt",
-    },
-    metrics: options.metrics && { listen: formatHostPort(options.metrics) },
-    key: { main: { file: KEY_FILE, passphrase_file: lastingPath(options.passphraseFile, home) } },
-    validator: [
-      {
-        chain_id: options.chain,
-        key: "main",
-        nodes: options.node?.map(({ url }) => url),
-        clients: grpc && ["client"],
-        rpc: options.rpc,
-        dialect: options.dialect,
-      },
-    ],
-  });
-  try {
-    parseConfig(config, home);
-  } catch (error) {
-    throw new UsageError(
-      `these options would make a bad ${messageOf(error)}`,
-      "Correct the option. Nothing was written.",
-    );
-  }
-  return `${config.trimEnd()}\n`;
 }
 
 async function socketLines(node: NodeAddress, home: string): Promise<string> {

@@ -1,82 +1,55 @@
-// How verbs reach a validator's ledger. They may run beside the daemon: every write is the store's one write.
-import { InvalidArgumentError, Option } from "commander";
+// What the verbs that reach a validator's ledger share.
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { toHex, toInteger } from "../common/text.js";
+import { toInteger } from "../common/text.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import type { Position } from "../guard/position.js";
-import type { PublicKey } from "../keys/key.js";
+import type { Closing } from "../home/checks/closing.js";
+import type { Asker } from "../home/checks/doubt.js";
+import { type Identified, identified, type Resident } from "../home/ledger.js";
 import { readPublicKey } from "../keys/open.js";
-import { addressOf } from "../keys/public-key.js";
-import type { Protocol } from "../ledger/protocol.js";
-import { ledgerId, Trail } from "../ledger/trail.js";
-import { positionAt } from "../protocols/tendermint/messages.js";
-import { tendermint } from "../protocols/tendermint/protocol.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../protocols/tendermint/rules.js";
-import { openStore } from "../store/open.js";
-import type { Store } from "../store/store.js";
-import { type CommonOptions, homeOf, pickValidator } from "./command.js";
+import { type CommonOptions, homeOf, note, pickValidator } from "./command.js";
 import { askSecret } from "./secret.js";
 
-export interface Identified {
-  readonly validator: ValidatorConfig;
-  readonly publicKey: PublicKey;
-  readonly address: string;
-  readonly id: string;
-  readonly protocol: Protocol;
-}
-
-export const trailOf = ({ id, protocol }: Identified, store: Store): Trail => new Trail(store, id, protocol);
+export { trailOf, withStore } from "../home/ledger.js";
 
 export async function identify({ home }: Config, validator: ValidatorConfig): Promise<Identified> {
-  const publicKey = await readPublicKey(validator.key, { home, ask: askSecret });
-  const address = await addressOf(publicKey);
-  return {
-    validator,
-    publicKey,
-    address: toHex(address),
-    id: ledgerId(address, validator.chain_id),
-    protocol: tendermint,
-  };
+  return identified(validator, await readPublicKey(validator.key, { home, ask: askSecret }));
 }
 
 /** The validator that --validator names, or the only one. */
-export async function chosenValidator(options: CommonOptions): Promise<Identified & { readonly config: Config }> {
+export async function chosenValidator(options: CommonOptions): Promise<Resident> {
   const config = loadConfig(homeOf(options));
   return { config, ...(await identify(config, pickValidator(config, options))) };
 }
 
-export async function withStore<T>(
-  config: Pick<Config, "home" | "store">,
-  use: (store: Store) => Promise<T>,
-  { create = false } = {},
-): Promise<T> {
-  const store = await openStore(config, { create });
-  try {
-    return await use(store);
-  } finally {
-    await store.close();
-  }
+export interface FloorOptions extends CommonOptions, Closing {
+  readonly force?: boolean;
 }
 
-export interface FloorOptions extends CommonOptions {
-  readonly height?: bigint;
-  readonly round?: number;
-}
+export const askerOf = ({ force }: FloorOptions): Asker => ({ force, note });
 
-export const roundOption = (): Option =>
-  new Option("--round <round>", "close that height only up to this round, for a chain that is stuck there").argParser(
-    (text) => {
-      if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);
-      throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
-    },
-  );
+export const forceOption = (): Option => new Option("--force", "go on despite the evidence that a refusal named");
 
-/** The last position that --height and --round close. */
-export function floorOf({ height, round }: FloorOptions): Position | undefined {
-  if (height !== undefined) return positionAt(height, round ?? MAX_ROUND, 3);
-  if (round === undefined) return undefined;
-  throw new UsageError("--round needs --height", "Give the height at which the chain is stuck.");
+/** The ways to say what a verb closes. */
+export const floorOptions = (command: Command, aboutHeight: string): Command =>
+  command
+    .option("--height <height>", aboutHeight, parseHeight)
+    .option("--round <round>", "close that height only up to this round, for a chain that is stuck there", parseRound)
+    .addOption(
+      new Option("--from-chain", "close up to the height that the chain is deciding, by the RPC").conflicts("height"),
+    )
+    .addOption(forceOption())
+    .hook("preAction", () => {
+      const { height, round } = command.opts<FloorOptions>();
+      if (round === undefined || height !== undefined) return;
+      throw new UsageError("--round needs --height", "Give the height at which the chain is stuck.");
+    });
+
+function parseRound(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);
+  throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
 }
 
 export function parseHeight(text: string): bigint {

@@ -1,25 +1,27 @@
-import type { Command } from "commander";
-import { PawlError } from "../common/errors.js";
+import { type Command, InvalidArgumentError } from "commander";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
-import { isSame } from "../guard/position.js";
-import { checkHomeIsFree, createHome, lastingPath } from "../home/create.js";
-import { layOut } from "../home/migrate/layout.js";
-import { type Choices, highestFloor, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
+import { lastingPath } from "../home/create.js";
+import { migrateHome } from "../home/migrate/migrate.js";
+import { type Choices, type Named, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
 import { loadIdentity } from "../keys/identity.js";
-import { encodeKeyFile } from "../keys/key-file.js";
 import { describePublicKey } from "../keys/public-key.js";
 import { formatPosition } from "../protocols/tendermint/messages.js";
-import { tendermint } from "../protocols/tendermint/protocol.js";
+import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
+import { forceOption } from "./ledgers.js";
 import { newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
 interface Options extends CommonOptions, PassphraseOptions {
   readonly chain?: string[];
   readonly node?: Choices["nodes"];
   readonly grpc?: HostPort;
+  readonly rpc?: Choices["rpcs"];
+  readonly dialect?: Choices["dialects"];
+  readonly metrics?: HostPort;
   readonly workdir?: string;
+  readonly force?: boolean;
   readonly dryRun?: boolean;
 }
 
@@ -36,37 +38,45 @@ export function define(command: Command): void {
     .option("--chain <id>", "take only this chain, or give a node's chain ID; may be repeated", collect)
     .option("--node <[name=]url>", "dial this node instead of the source's; may be repeated", many(namedNode))
     .option("--grpc <host:port>", "serve gRPC here", hostPortArgument)
+    .option("--rpc <[name=]url>", "an RPC for the chain watch (default: a node's own); may be repeated", many(namedUrl))
+    .option(
+      "--dialect <[name=]dialect>",
+      `only for forks that sign other bytes: ${DIALECTS.join(", ")}`,
+      many(namedDialect),
+    )
+    .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument)
     .option("--workdir <dir>", "where the old signer's relative paths start")
+    .addOption(forceOption())
     .addOption(jsonOption());
   passphraseOptions(command).action(migrate);
 }
 
+function namedUrl(text: string): Named<string> {
+  const [, validator, value = text] = /^(?!\w+:\/\/)(.+?)=(\w+:\/\/.*)$/.exec(text) ?? [];
+  return { validator, value };
+}
+
 function namedNode(text: string): NonNullable<Choices["nodes"]>[number] {
-  const [, validator, url = text] = /^(?!\w+:\/\/)(.+?)=(\w+:\/\/.*)$/.exec(text) ?? [];
-  return { validator, node: nodeArgument(url) };
+  const { validator, value } = namedUrl(text);
+  return { validator, node: nodeArgument(value) };
+}
+
+function namedDialect(text: string): Named<Dialect> {
+  const [, validator, name = text] = /^(.+)=(.*)$/.exec(text) ?? [];
+  const value = DIALECTS.find((dialect) => dialect === name);
+  if (!value) throw new InvalidArgumentError(`The dialects are ${DIALECTS.join(", ")}.`);
+  return { validator, value };
 }
 
 async function migrate(paths: string[], options: Options): Promise<void> {
-  const { chain: chains, node: nodes, grpc, workdir, dryRun = false } = options;
+  const { chain: chains, node: nodes, rpc: rpcs, dialect: dialects, grpc, metrics, workdir, dryRun = false } = options;
   const home = homeOf(options);
-  const plan = await planMigration(paths, { chains, nodes, workdir, grpc: grpc !== undefined });
-  const { validators } = plan;
-  const passphraseFile = lastingPath(options.passphraseFile, home);
-  const { config, keys, identities } = layOut(validators, { home, grpc, passphraseFile });
-  checkHomeIsFree(home, [...keys.keys(), ...identities.keys()]);
-  for (const warning of plan.warnings) note(`Warning: ${warning}`);
-
-  if (!dryRun) {
-    const passphrase = await newPassphrase(options);
-    const files = Object.fromEntries(identities);
-    for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
-    for (const validator of validators) await refuseIfSigning(validator);
-    const states = validators.map(
-      ({ key: { publicKey }, chainId, floor }) =>
-        ({ protocol: tendermint, publicKey, chainId, kind: "import", floor }) as const,
-    );
-    await createHome(home, { config, files, grpcHost: grpc?.host, states });
-  }
+  const plan = await planMigration(paths, { chains, nodes, rpcs, dialects, workdir, grpc: grpc !== undefined });
+  const validators = await migrateHome(
+    plan,
+    { home, grpc, metrics, passphraseFile: lastingPath(options.passphraseFile, home), dryRun },
+    { force: options.force, note, newPassphrase: () => newPassphrase(options) },
+  );
 
   const summaries = await Promise.all(validators.map(summarise));
   if (options.json) {
@@ -75,17 +85,7 @@ async function migrate(paths: string[], options: Options): Promise<void> {
   if (!dryRun) (options.json ? note : print)(await lastSteps(validators, home));
 }
 
-/** A state that moved while the passphrase was typed will be out of date again by the time Pawl starts. */
-async function refuseIfSigning(validator: Validator): Promise<void> {
-  const { position } = await highestFloor(validator, () => {});
-  if (isSame(position, validator.floor.position)) return;
-  throw new PawlError(
-    `the old signer is still signing: ${validator.name} has moved on to ${formatPosition(position)}`,
-    "Stop it, then run this again. Nothing was written.",
-  );
-}
-
-async function summarise({ name, chainId, tool, key, floor, stateFiles, nodes, stopHeight }: Validator) {
+async function summarise({ name, chainId, tool, key, floor, stateFiles, nodes, rpc = [], stopHeight }: Validator) {
   const { algorithm, address, hex, base64 } = await describePublicKey(key.publicKey);
   return {
     validator: name,
@@ -98,6 +98,8 @@ async function summarise({ name, chainId, tool, key, floor, stateFiles, nodes, s
     position: formatPosition(floor.position),
     state_files: stateFiles,
     nodes: nodes.map(({ url }) => url),
+    // Without the path, which may hold an access token.
+    rpc: rpc.map((url) => new URL(url).origin),
     stop_height: stopHeight,
   };
 }
@@ -113,6 +115,7 @@ function report(summaries: Awaited<ReturnType<typeof summarise>>[], { notCarried
       ["  Last position", summary.position],
       ...rows("State read from", summary.state_files),
       ...rows("Nodes", summary.nodes),
+      ...rows("Chain watch", summary.rpc.length > 0 ? summary.rpc : ["off; --rpc turns it on"]),
       ...rows("Stop height", summary.stop_height ? [`${summary.stop_height}`] : []),
     ]);
     return `${summary.validator} (${summary.algorithm}, from ${summary.source})\n${facts}`;

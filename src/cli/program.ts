@@ -17,6 +17,7 @@ const VERBS: Record<string, string> = {
   cert: "issue and list TLS certificates",
   audit: "list and verify the audit trail",
   resume: "lift a halt",
+  handover: "stop signing for good, and print the state for another signer",
   bridge: "connect a stock node to a remote signer over mutual TLS",
   version: "print the version",
 };

@@ -1,44 +1,26 @@
 import type { Command } from "commander";
-import { withLedger } from "../home/ledger.js";
-import { operator } from "../home/operator.js";
-import { resume } from "../ledger/floors.js";
+import { resumeState } from "../home/state.js";
 import { print, validatorOption, verb } from "./command.js";
-import {
-  chosenValidator,
-  type FloorOptions,
-  floorOf,
-  parseHeight,
-  roundOption,
-  trailOf,
-  withStore,
-} from "./ledgers.js";
+import { askerOf, chosenValidator, type FloorOptions, floorOptions } from "./ledgers.js";
 
 export function define(command: Command): void {
   verb(
     command,
     "Lift a halt, after closing every round of the highest height at which the key was seen. " +
       "First make sure that no other signer has the key. A running signer needs no restart.",
-    "pawl resume",
+    "pawl resume --from-chain",
     "pawl resume --validator hub --height 1500000",
-  )
-    .addOption(validatorOption())
-    .option(
-      "--height <height>",
-      "close up to this height, if it is higher; give the chain's height plus one",
-      parseHeight,
-    )
-    .addOption(roundOption())
-    .action(async (options: FloorOptions) => {
-      const upTo = floorOf(options);
-      const chosen = await chosenValidator(options);
-      const { config, validator, protocol } = chosen;
-      const entry = await withStore(config, (store) =>
-        withLedger(config.home, trailOf(chosen, store), (ledger) => resume(ledger, upTo, operator())),
-      );
-      if (!entry) return print(`${validator.name} is not halted. Nothing was changed.`);
-      const position = protocol.format(entry.position);
-      if (entry.kind === "raise") return print(`${validator.name} is not halted. Its state is now ${position}.`);
-      print(`${validator.name} was halted because ${entry.detail}.`);
-      print(`It now signs again. Last position: ${position}.`);
-    });
+  ).addOption(validatorOption());
+  floorOptions(command, "close up to this height too, halted or not; give the chain's height plus one").action(resume);
+}
+
+async function resume(options: FloorOptions): Promise<void> {
+  const chosen = await chosenValidator(options);
+  const { name } = chosen.validator;
+  const { written, state } = await resumeState(chosen, options, askerOf(options));
+  const position = chosen.protocol.format((written ?? state).position);
+  if (!written) return print(`${name} is not halted. Nothing was changed: its state is ${position}.`);
+  if (written.kind === "raise") return print(`${name} is not halted. Its state is now ${position}.`);
+  print(`${name} was halted because ${written.detail}.`);
+  print(`It now signs again. Last position: ${position}.`);
 }

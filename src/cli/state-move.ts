@@ -2,20 +2,25 @@ import { type Command, Option } from "commander";
 import { SetupError } from "../common/errors.js";
 import type { Config } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
+import { settle } from "../home/checks/doubt.js";
+import { underOtherPrefixes } from "../home/checks/elsewhere.js";
+import { type Identified, trailOf, withStore } from "../home/ledger.js";
 import { operator } from "../home/operator.js";
 import { moveState } from "../ledger/move.js";
 import { Witness } from "../ledger/witness.js";
 import type { Store } from "../store/store.js";
 import { type CommonOptions, homeOf, note, pickValidators, print } from "./command.js";
-import { type Identified, identify, trailOf, withStore } from "./ledgers.js";
+import { forceOption, identify } from "./ledgers.js";
 
 interface Options extends CommonOptions {
   readonly to: "etcd" | "sqlite";
+  readonly force?: boolean;
 }
 
 export function defineMove(command: Command): void {
   command
     .addOption(new Option("--to <store>", "where the state goes").choices(["etcd", "sqlite"]).makeOptionMandatory())
+    .addOption(forceOption())
     .action(move);
 }
 
@@ -29,6 +34,10 @@ async function move(options: Options): Promise<void> {
   }
   const chosen: Identified[] = [];
   for (const validator of pickValidators(config, options)) chosen.push(await identify(config, validator));
+  if (options.to === "etcd") {
+    const asker = { force: options.force, note };
+    settle((await Promise.all(chosen.map((one) => underOtherPrefixes({ ...one, config }, asker)))).flat(), asker);
+  }
 
   const sqlite = { home: config.home };
   const [from, to] = options.to === "etcd" ? [sqlite, config] : [config, sqlite];

@@ -1,15 +1,13 @@
 import type { Command } from "commander";
-import { PawlError } from "../common/errors.js";
+import { UsageError } from "../common/errors.js";
 import { loadConfig } from "../config/load.js";
-import { withLedger } from "../home/ledger.js";
-import { operator } from "../home/operator.js";
-import type { Entry } from "../ledger/entry.js";
-import { exportFloor, type Floor, importFloor, raise, refuseUnlessLive } from "../ledger/floors.js";
-import type { Ledger } from "../ledger/ledger.js";
+import { closesSomething } from "../home/checks/closing.js";
+import { exportState } from "../home/handover.js";
+import { type Resident, trailOf } from "../home/ledger.js";
+import { importState, initState, type Result, raiseState } from "../home/state.js";
 import { fetchStatus } from "../ops/admin.js";
 import { describeState } from "../ops/status.js";
-import { formatPosition, NOTHING_SIGNED } from "../protocols/tendermint/messages.js";
-import { formatStateFile, readFloor } from "../protocols/tendermint/state-file.js";
+import { readStore } from "../store/open.js";
 import {
   type CommonOptions,
   homeOf,
@@ -22,16 +20,7 @@ import {
   validatorOption,
   verb,
 } from "./command.js";
-import {
-  chosenValidator,
-  type FloorOptions,
-  floorOf,
-  identify,
-  parseHeight,
-  roundOption,
-  trailOf,
-  withStore,
-} from "./ledgers.js";
+import { askerOf, chosenValidator, type FloorOptions, floorOptions, forceOption, identify } from "./ledgers.js";
 import { defineMove } from "./state-move.js";
 
 export function define(command: Command): void {
@@ -41,35 +30,35 @@ export function define(command: Command): void {
     verb(command.command(name), description, ...examples).addOption(validatorOption());
 
   add("show", "Print each validator's last position.", "pawl state show --json").addOption(jsonOption()).action(show);
-  add(
-    "init",
-    "Make the state of a validator that has none.",
-    "pawl state init --validator new-chain-1",
-    "pawl state init --height 1500000",
-  )
-    .option(
-      "--height <height>",
-      "close every round up to this height; without it, the key must never have signed on the chain",
-      parseHeight,
-    )
-    .addOption(roundOption())
-    .action(init);
+  floorOptions(
+    add(
+      "init",
+      "Make the state of a validator that has none. Unless a height is closed, the key must never have signed on the chain.",
+      "pawl state init --validator new-chain-1",
+      "pawl state init --from-chain",
+      "pawl state init --height 1500000",
+    ),
+    "close every round up to this height",
+  ).action(init);
   add(
     "import <file>",
-    "Raise the state to that in a state file of CometBFT, tmkms, Horcrux or cosmos/kms.",
+    "Raise the state to that in a state file of CometBFT, tmkms, Horcrux, cosmos/kms or Pawl. Stop that signer first.",
     "pawl state import ~/.gaia/data/priv_validator_state.json",
-  ).action(importFile);
+  )
+    .option("--take-back", "sign again after a hand-over; the file must be the other signer's latest state")
+    .addOption(forceOption())
+    .action(importFile);
   add(
     "export",
-    "Print the state as a priv_validator_state.json. Stop the signer first.",
+    'Print the state as a priv_validator_state.json. To let another signer take over, use "pawl handover" instead.',
     "pawl state export > priv_validator_state.json",
   )
     .addOption(jsonOption().hideHelp())
     .action(exportFile);
-  add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000")
-    .requiredOption("--height <height>", "the last height to close", parseHeight)
-    .addOption(roundOption())
-    .action(raiseTo);
+  floorOptions(
+    add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000"),
+    "the last height to close",
+  ).action(raiseTo);
   defineMove(
     add(
       "move",
@@ -83,7 +72,7 @@ export function define(command: Command): void {
 
 async function show(options: CommonOptions): Promise<void> {
   const config = loadConfig(homeOf(options));
-  const states = await withStore(config, async (store) => {
+  const states = await readStore(config, async (store) => {
     const all = [];
     for (const validator of pickValidators(config, options)) {
       const identified = await identify(config, validator);
@@ -103,60 +92,51 @@ async function show(options: CommonOptions): Promise<void> {
   for (const { validator, halt } of states) if (halt) print(`${validator} is halted: ${halt}`);
 }
 
-type Chosen = Awaited<ReturnType<typeof chosenValidator>>;
-
-const onLedger = <T>(chosen: Chosen, use: (ledger: Ledger) => Promise<T>, { create = false } = {}): Promise<T> =>
-  withStore(chosen.config, (store) => withLedger(chosen.config.home, trailOf(chosen, store), use), { create });
-
 async function init(options: FloorOptions): Promise<void> {
   const chosen = await chosenValidator(options);
-  const { validator } = chosen;
-  const position = floorOf(options) ?? NOTHING_SIGNED;
-  const change = { kind: "init", caller: operator(), floor: position } as const;
-  if (!(await onLedger(chosen, (ledger) => ledger.create(change), { create: true }))) {
-    throw new PawlError(`${validator.name} has sign state already`, 'Nothing was changed. See "pawl state show".');
-  }
-  print(`Made the state of ${validator.name}: ${formatPosition(position)}.`);
-  if (options.height === undefined) {
+  const { validator, protocol } = chosen;
+  const { state } = await initState(chosen, options, askerOf(options));
+  print(`Made the state of ${validator.name}: ${protocol.format(state.position)}.`);
+  noteHalt(state);
+  if (!closesSomething(options)) {
     note(
       `If this key has ever signed on ${validator.chain_id}, run "pawl state import" or "pawl state raise" before you start.`,
     );
   }
 }
 
-async function importFile(file: string, options: CommonOptions): Promise<void> {
+async function importFile(file: string, options: FloorOptions & { readonly takeBack?: boolean }): Promise<void> {
   const chosen = await chosenValidator(options);
-  const floor = await readFloor(file, chosen.publicKey, chosen.validator.chain_id, (text) => note(`Warning: ${text}`));
-  const change = async (ledger: Ledger): Promise<void> =>
-    report(ledger, floor, await importFloor(ledger, floor, operator()));
-  await onLedger(chosen, change, { create: true });
+  const result = await importState(chosen, file, options.takeBack === true, askerOf(options));
+  report(chosen, result);
+  if (result.written?.kind === "takeback") note("Pawl signs for it again. Keep the other signer stopped for good.");
 }
 
 async function raiseTo(options: FloorOptions): Promise<void> {
+  if (!closesSomething(options)) throw new UsageError("there is no height to close", "Give --height or --from-chain.");
   const chosen = await chosenValidator(options);
-  const floor = { position: floorOf(options) ?? NOTHING_SIGNED };
-  await onLedger(chosen, async (ledger) => report(ledger, floor, await raise(ledger, "raise", floor, operator())));
+  report(chosen, await raiseState(chosen, options, askerOf(options)));
 }
 
-async function report(ledger: Ledger, floor: Floor, written: Entry | undefined): Promise<void> {
-  const { position, standing } = written ?? (await ledger.reconcile());
-  if (written) print(`The state is now ${formatPosition(position)}. Only what lies above it will be signed.`);
-  else
-    print(
-      `Nothing was changed: the state, ${formatPosition(position)}, is not lower than ${formatPosition(floor.position)}.`,
-    );
-  if (standing.name === "halted") note('The validator is still halted: see "pawl resume --help".');
+function report({ protocol: { format } }: Resident, { floor = [], written, state }: Result): void {
+  if (written) print(`The state is now ${format(written.position)}. Only what lies above it will be signed.`);
+  else print(`Nothing was changed: the state, ${format(state.position)}, is not lower than ${format(floor)}.`);
+  noteHalt(state);
+}
+
+function noteHalt({ standing }: Result["state"]): void {
+  if (standing.name === "halted") note(`The validator is halted: ${standing.reason}. See "pawl resume --help".`);
 }
 
 async function exportFile(options: CommonOptions): Promise<void> {
   const chosen = await chosenValidator(options);
-  await onLedger(chosen, async (ledger) => {
-    const state = await ledger.open();
-    const { standing } = state;
-    if (standing.name !== "handed_over") refuseUnlessLive(chosen.protocol, state);
-    print(formatStateFile(await exportFloor(ledger.trail, state)));
-    if (standing.name === "halted") note(`Warning: the validator is halted: ${standing.reason}`);
-  });
-  if (await fetchStatus(chosen.config.home))
-    note("Warning: the signer is running, so this may be out of date already. Stop it, then export again.");
+  const { text, isLive } = await exportState(chosen, { note });
+  print(text);
+  if (!isLive) return;
+  const isRunning = await fetchStatus(chosen.config.home).catch(() => undefined);
+  const others = chosen.config.store ? "every signer on this etcd can still sign" : "this home can still sign";
+  note(
+    `Warning: ${isRunning ? "the signer is running" : others}, so this copy can go out of date. ` +
+      'To let another signer take over, run "pawl handover" instead.',
+  );
 }

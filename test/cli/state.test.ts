@@ -12,6 +12,7 @@ import {
 } from "node:fs";
 import Database from "better-sqlite3";
 import { describe, expect, it } from "vitest";
+import { age } from "../home/sources.js";
 import { A, B, CHAIN, precommit, prevote, proposal, time } from "../support/messages.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
 
@@ -164,6 +165,7 @@ describe("the state verbs", () => {
     await home.ok("state", "raise", "--height", "500");
     expect(await home.ok("state", "raise", "--height", "400")).toContain("Nothing was changed");
     writeFileSync(home.path("old.json"), '{"height":"7","round":0,"step":3}');
+    age(home.path("old.json"));
     expect(await home.ok("state", "import", home.path("old.json"))).toMatch(
       /Nothing was changed: the state, end of height 500, is not lower than 7/,
     );
@@ -193,6 +195,7 @@ describe("the state verbs", () => {
     const old = await makeHome();
     await session(old, [precommit(2n ** 53n + 1n)]);
     writeFileSync(old.path("state.json"), await old.ok("state", "export"));
+    age(old.path("state.json"));
     const home = await makeHome({ args: ["--key", old.path("keys/main.json"), "--state", old.path("state.json")] });
     await home.start();
     const client = home.client();

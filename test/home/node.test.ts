@@ -7,6 +7,7 @@ import { createNetwork, Flag } from "../support/node.js";
 import { Home } from "../support/pawl.js";
 import { freePort, tempDir } from "../support/process.js";
 import { describeWith } from "../support/tools.js";
+import { age } from "./sources.js";
 
 describeWith(["go", "cc"], "a real node's key", () => {
   beforeAll(() => buildNodes(), BUILD_TIMEOUT_MS);
@@ -21,6 +22,7 @@ describeWith(["go", "cc"], "a real node's key", () => {
       const height = await node.waitForBlocks(2);
       expect(await node.signedAt(height, address)).toBe(Flag.commit);
       await node.stop();
+      age(node.stateFile);
     }
     await signSomeBlocks();
 

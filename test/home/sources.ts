@@ -1,6 +1,6 @@
 // The files of a node, tmkms, Horcrux and cosmos/kms, built in their formats around new keys.
 import { createHash, randomBytes } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
@@ -56,6 +56,9 @@ export const shareState = (key, vote = LAST, chainId = CHAIN) => ({
   signature: base64(randomBytes(64)),
 });
 
+/** A state file that is seconds old is watched first, and no test should wait for that. */
+export const age = (path) => utimesSync(path, Date.now() / 1000 - 3600, Date.now() / 1000 - 3600);
+
 /** Writes files by their paths in `dir`. An object is written in the format that its name ends in. */
 export function writeTree(files, dir = tempDir()) {
   for (const [name, content] of Object.entries(files)) {
@@ -64,6 +67,7 @@ export function writeTree(files, dir = tempDir()) {
     mkdirSync(dirname(path), { recursive: true });
     const isText = typeof content === "string" || Buffer.isBuffer(content);
     writeFileSync(path, isText ? content : encode(content), { mode: 0o600 });
+    age(path);
   }
   return dir;
 }

@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { beforeAll, expect, it } from "vitest";
+import { age } from "../home/sources.js";
 import { BUILD_TIMEOUT_MS, buildNodes } from "../support/go.mjs";
 import { createNetwork } from "../support/node.js";
 import { Home, makeHome, PAWL } from "../support/pawl.js";
@@ -20,6 +21,7 @@ describeWith(["go", "prometheus"], "the README", () => {
     node.start();
     const before = await node.waitForHeight(3);
     await node.stop();
+    age(node.stateFile);
 
     const user = tempDir();
     const ports = { 26657: new URL(node.rpcUrl).port };

@@ -2,6 +2,7 @@
 import { stringify } from "smol-toml";
 import { messageOf, SetupError } from "../../common/errors.js";
 import { formatHostPort, type HostPort } from "../../config/address.js";
+import type { ValidatorConfig } from "../../config/config.js";
 import { parseConfig } from "../../config/load.js";
 import { encodeIdentity } from "../../keys/identity.js";
 import type { PrivateKey } from "../../keys/private-key.js";
@@ -9,6 +10,8 @@ import type { Validator } from "./plan.js";
 
 export interface Layout {
   readonly config: string;
+  /** Its validators, in the order in which they were given. */
+  readonly tables: readonly ValidatorConfig[];
   /** Both by their path in the home. */
   readonly keys: ReadonlyMap<string, PrivateKey>;
   readonly identities: ReadonlyMap<string, string>;
@@ -17,10 +20,11 @@ export interface Layout {
 export interface Settings {
   readonly home: string;
   readonly grpc?: HostPort;
+  readonly metrics?: HostPort;
   readonly passphraseFile?: string;
 }
 
-export function layOut(validators: readonly Validator[], { home, grpc, passphraseFile }: Settings): Layout {
+export function layOut(validators: readonly Validator[], { home, grpc, metrics, passphraseFile }: Settings): Layout {
   const newIdentity = encodeIdentity();
   const keys = [...new Set(validators.map(({ key }) => key))];
   const identities = [...new Set(validators.map(({ identity = newIdentity }) => identity))];
@@ -31,8 +35,9 @@ export function layOut(validators: readonly Validator[], { home, grpc, passphras
 
   const config = stringify({
     grpc: grpc && { listen: formatHostPort(grpc) },
+    metrics: metrics && { listen: formatHostPort(metrics) },
     key: Object.fromEntries(keys.map((key) => [keyName(key), { file: keyFile(key), passphrase_file: passphraseFile }])),
-    validator: validators.map(({ chainId, name, key, nodes, identity, stopHeight }) => ({
+    validator: validators.map(({ chainId, name, key, nodes, identity, stopHeight, rpc, dialect }) => ({
       chain_id: chainId,
       name: name === chainId ? undefined : name,
       key: keyName(key),
@@ -41,10 +46,13 @@ export function layOut(validators: readonly Validator[], { home, grpc, passphras
       // One certificate can stand for only one validator of a chain.
       clients: grpc && name === chainId ? ["client"] : undefined,
       stop_height: stopHeight,
+      rpc: rpc?.length ? rpc : undefined,
+      dialect,
     })),
   });
+  let tables: readonly ValidatorConfig[];
   try {
-    parseConfig(config, home);
+    tables = parseConfig(config, home).validators;
   } catch (error) {
     throw new SetupError(
       `these sources would make a bad ${messageOf(error)}`,
@@ -53,6 +61,7 @@ export function layOut(validators: readonly Validator[], { home, grpc, passphras
   }
   return {
     config: `${config.trimEnd()}\n`,
+    tables,
     keys: new Map(keys.map((key) => [keyFile(key), key])),
     identities: new Map(identities.map((identity) => [identityFile(identity), identity])),
   };

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { z } from "zod/v3";
 import { SetupError } from "../../common/errors.js";
 import { readText } from "../../common/files.js";
+import { formatHostPort, parseHostPort } from "../../config/address.js";
 import { parseToml } from "../../config/load.js";
 import { readForeignKey } from "../../keys/key-file.js";
 import { readChainId } from "./genesis.js";
@@ -19,6 +20,7 @@ const CONFIG = z.object({
   priv_validator_state_file: optional,
   priv_validator_laddr: optional,
   "priv-validator": z.object({ "key-file": optional, "state-file": optional, laddr: optional }).default({}),
+  rpc: z.object({ laddr: optional, tls_cert_file: optional, "tls-cert-file": optional }).default({}),
 });
 
 export async function readNode(home: string, reading: Reading): Promise<Found[]> {
@@ -41,5 +43,20 @@ export async function readNode(home: string, reading: Reading): Promise<Found[]>
   const chainId = (reading.chains?.length === 1 && reading.chains[0]) || readChainId(genesis);
   if (!isWanted(chainId, reading)) return [];
   const key = await readForeignKey(keyFile, { warn: reading.warn });
-  return [{ tool: "node", chainId, key, keyFiles: [keyFile], stateFiles: [resolve(home, stateFile)], connections: [] }];
+  const rpc = rpcOf(config.rpc, reading);
+  return [
+    { tool: "node", chainId, key, keyFiles: [keyFile], stateFiles: [resolve(home, stateFile)], connections: [], rpc },
+  ];
+}
+
+/** The node may list several addresses. One that stands for all of its machine's is called on loopback. */
+function rpcOf(table: z.output<typeof CONFIG>["rpc"], { leave }: Reading): string[] {
+  if (!table.laddr) return [];
+  const [address] = table.laddr.split(",").flatMap((url) => parseHostPort(url.trim().replace(/^tcp:\/\//, "")) ?? []);
+  if (!address || table.tls_cert_file || table["tls-cert-file"]) {
+    leave(`the RPC at ${table.laddr}: it is not plain HTTP. For the chain watch, give --rpc`);
+    return [];
+  }
+  const host = address.host === "0.0.0.0" || address.host === "::" ? "127.0.0.1" : address.host;
+  return [`http://${formatHostPort({ host, port: address.port })}`];
 }

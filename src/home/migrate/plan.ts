@@ -2,21 +2,31 @@
 import { existsSync } from "node:fs";
 import { messageOf, SetupError, UsageError } from "../../common/errors.js";
 import { type NodeAddress, parseNodeAddress, socketOf } from "../../config/address.js";
-import { heightOf, isAbove } from "../../guard/position.js";
+import { heightOf } from "../../guard/position.js";
 import { encodeIdentity } from "../../keys/identity.js";
 import { readForeignKey } from "../../keys/key-file.js";
 import { samePublicKey } from "../../keys/public-key.js";
 import type { Floor } from "../../ledger/floors.js";
-import { readFloor } from "../../protocols/tendermint/state-file.js";
+import type { Dialect } from "../../protocols/tendermint/rules.js";
+import { highestFloor } from "../../protocols/tendermint/state-file.js";
 import { readSources } from "./read.js";
 import type { Connection, Found, Reading } from "./source.js";
 
 /** The port on which nodes usually wait for a signer. */
 const FIRST_PORT = 26659;
 
+/** A value from the command line. With only one validator, it need not name it. */
+export interface Named<T> {
+  readonly validator?: string;
+  readonly value: T;
+}
+
 export interface Choices extends Pick<Reading, "chains" | "workdir" | "nodes"> {
   /** Nodes will call Pawl, so a validator need not dial any. */
   readonly grpc?: boolean;
+  /** These replace the RPC that a node's config names. */
+  readonly rpcs?: readonly Named<string>[];
+  readonly dialects?: readonly Named<Dialect>[];
 }
 
 export interface Validator extends Omit<Found, "connections"> {
@@ -26,6 +36,7 @@ export interface Validator extends Omit<Found, "connections"> {
   /** The text of its identity file. Absent means a new identity. */
   readonly identity?: string;
   readonly stopHeight?: bigint;
+  readonly dialect?: Dialect;
 }
 
 export interface Plan {
@@ -58,21 +69,26 @@ export async function planMigration(paths: readonly string[], choices: Choices =
     if (tool === "node" && urls.length + chosen.length === 0 && !choices.grpc) urls.push(`tcp://127.0.0.1:${port++}`);
     const nodes = chosen.length > 0 ? chosen : nodesOf(urls, reading);
     if (nodes.length === 0 && !choices.grpc) warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
-    const floor = await highestFloor(source, reading.warn);
+    const floor = await floorOf(source, reading.warn);
     const stopHeight = stopHeightOf(connections, name, reading);
     if (stopHeight !== undefined && stopHeight <= heightOf(floor.position)) {
       warnings.add(`${name} has reached its stop_height, ${stopHeight}. Remove that from pawl.toml to sign on.`);
     }
     const identity = await identityOf(connections, found, reading);
-    validators.push({ ...source, name, floor, nodes, identity, stopHeight });
+    const [rpcs, dialect] = [valuesFor(name, choices.rpcs), valuesFor(name, choices.dialects).at(-1)];
+    const rpc = rpcs.length > 0 ? rpcs : source.rpc;
+    validators.push({ ...source, name, floor, nodes, identity, stopHeight, rpc, dialect });
   }
-  checkNodeChoices(choices, validators);
+  checkNames("--node", "URL", choices.nodes, validators);
+  checkNames("--rpc", "URL", choices.rpcs, validators);
+  checkNames("--dialect", "DIALECT", choices.dialects, validators);
   return { validators, warnings: [...warnings], notCarriedOver: [...left] };
 }
 
-/** The highest position in any of the state files. */
-export async function highestFloor(source: Omit<Found, "connections">, warn: Reading["warn"]): Promise<Floor> {
-  const floors: Floor[] = [];
+const valuesFor = <T>(name: string, choices: readonly Named<T>[] = []): T[] =>
+  choices.filter(({ validator = name }) => validator === name).map(({ value }) => value);
+
+function floorOf(source: Omit<Found, "connections">, warn: Reading["warn"]): Promise<Floor> {
   for (const path of source.stateFiles) {
     if (!existsSync(path)) {
       throw new SetupError(
@@ -81,14 +97,8 @@ export async function highestFloor(source: Omit<Found, "connections">, warn: Rea
           "--workdir. To leave a chain out, name the others with --chain. If the file is lost, see docs/migrating.md.",
       );
     }
-    floors.push(await readFloor(path, source.key.publicKey, source.chainId, warn));
   }
-  // At one position, the file with the whole signature lets Pawl repeat it.
-  return floors.reduce((best, floor) =>
-    isAbove(floor.position, best.position) || (floor.signature && !isAbove(best.position, floor.position))
-      ? floor
-      : best,
-  );
+  return highestFloor(source.stateFiles, source.key.publicKey, source.chainId, warn);
 }
 
 /** One key on one chain may turn up twice, as in a signer and its standby. It is one validator. */
@@ -103,6 +113,7 @@ function merge(all: readonly Found[]): Found[] {
         ...twin,
         keyFiles: [...twin.keyFiles, ...next.keyFiles],
         stateFiles: [...twin.stateFiles, ...next.stateFiles],
+        rpc: [...new Set([...(twin.rpc ?? []), ...(next.rpc ?? [])])],
         connections: [...twin.connections, ...next.connections],
       };
     }
@@ -120,15 +131,18 @@ function nodesOf(urls: readonly string[], { leave }: Reading): NodeAddress[] {
   return [...nodes.values()];
 }
 
-function checkNodeChoices({ nodes = [] }: Choices, validators: readonly Validator[]): void {
+function checkNames(
+  flag: string,
+  value: string,
+  choices: readonly { readonly validator?: string }[] | undefined,
+  validators: readonly Validator[],
+): void {
   const names = validators.map(({ name }) => name);
-  const stray = nodes.find(({ validator }) =>
-    validator === undefined ? names.length > 1 : !names.includes(validator),
-  );
-  if (!stray) return;
+  if (!choices?.some(({ validator }) => (validator === undefined ? names.length > 1 : !names.includes(validator))))
+    return;
   throw new UsageError(
-    `--node ${stray.node.url} does not name one of the validators`,
-    `Write --node NAME=URL, with one of: ${names.join(", ")}`,
+    `a ${flag} does not name one of the validators`,
+    `Write ${flag} NAME=${value}, with one of: ${names.join(", ")}`,
   );
 }
 

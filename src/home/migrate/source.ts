@@ -24,6 +24,8 @@ export interface Found {
   /** Every one of them must exist. */
   readonly stateFiles: readonly [string, ...string[]];
   readonly connections: readonly Connection[];
+  /** For the chain watch. Only a node knows its own. */
+  readonly rpc?: readonly string[];
 }
 
 export interface Reading {

@@ -2,15 +2,29 @@
 
 import { SetupError } from "../../common/errors.js";
 import { readJson } from "../../common/files.js";
-import { fromBase64, fromHex, printable, toBase64, toHex, toInteger } from "../../common/text.js";
-import { heightOf, highest, isSame, type Position } from "../../guard/position.js";
+import { fromBase64, fromHex, printable, toBase64, toInteger } from "../../common/text.js";
+import { heightOf, highest, isAbove, isSame, type Position } from "../../guard/position.js";
 import type { PublicKey } from "../../keys/key.js";
-import { verify } from "../../keys/public-key.js";
+import { addressOf, verify } from "../../keys/public-key.js";
 import type { Floor } from "../../ledger/floors.js";
-import { positionFromJson, positionToJson } from "../../ledger/protocol.js";
+import { positionFromJson } from "../../ledger/protocol.js";
+import { ledgerId } from "../../ledger/trail.js";
 import { partsOf, positionAt, positionOf } from "./messages.js";
 import { tendermint } from "./protocol.js";
 import { readSignBytes } from "./read-sign-bytes.js";
+
+/** What "pawl handover --to pawl" adds to the file. */
+export interface HandoverNote {
+  /** The validator's ledger ID. */
+  readonly id: string;
+  /** The fingerprint of the store that was closed. */
+  readonly store: string;
+  readonly halt?: string;
+}
+
+export interface ImportedFloor extends Floor {
+  readonly handover?: HandoverNote;
+}
 
 export interface StateFile {
   readonly format: "CometBFT" | "tmkms" | "Horcrux" | "priv_validator.json";
@@ -18,6 +32,7 @@ export interface StateFile {
   readonly position: Position;
   readonly signBytes?: Uint8Array;
   readonly signature?: Uint8Array;
+  readonly handover?: HandoverNote;
 }
 
 /** `source` names the file in errors. */
@@ -32,8 +47,8 @@ export function parseStateFile(json: unknown, source: string): StateFile {
     );
   }
   const isTmkms = "block_id" in file;
-  // tmkms 0.6 wrote 6 for either vote.
-  const step = isTmkms && toInteger(field("step")) === 6n ? 3 : field("step");
+  // A step above tmkms's highest closes the round: operators write 127 for that, and tmkms 0.6 wrote 6 for either vote.
+  const step = isTmkms && (toInteger(field("step")) ?? 0n) > 3n ? 3 : field("step");
   const position = positionFromJson(tendermint, { height: field("height"), round: field("round"), step });
   if (!position) {
     throw new SetupError(
@@ -52,7 +67,19 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   );
   const isHorcrux = "nonce_public" in file || "ephemeral_public" in file;
   const format = prefix ? "priv_validator.json" : isHorcrux ? "Horcrux" : "CometBFT";
-  return { format, position, signBytes, signature: fromBase64(text("signature")) };
+  return {
+    format,
+    position,
+    signBytes,
+    signature: fromBase64(text("signature")),
+    handover: noteOf(file.pawl_handover),
+  };
+}
+
+function noteOf(json: unknown): HandoverNote | undefined {
+  const { id, store, halt } = (json ?? {}) as Record<string, unknown>;
+  if (typeof id !== "string" || typeof store !== "string") return undefined;
+  return { id, store, halt: typeof halt === "string" ? printable(halt, 500) : undefined };
 }
 
 /** Reads a state file as a floor for one key on one chain. Its last signature is kept only if it verifies. */
@@ -61,14 +88,21 @@ export async function readFloor(
   publicKey: PublicKey,
   chainId: string,
   warn: (text: string) => void,
-): Promise<Floor> {
-  const { format, position, signBytes, signature } = parseStateFile(readJson(path, "state file"), path);
-  const detail = `${format} state file ${path}`;
+): Promise<ImportedFloor> {
+  const { format, position, signBytes, signature, handover } = parseStateFile(readJson(path, "state file"), path);
+  const detail = `${handover ? "Pawl" : format} state file ${path}`;
+  const id = ledgerId(await addressOf(publicKey), chainId);
+  if (handover && handover.id !== id) {
+    throw new SetupError(
+      `${path} was handed over for ${printable(handover.id)}, not for ${id}`,
+      "Give this validator's file, or correct the key or the chain ID.",
+    );
+  }
   if (heightOf(position) === 0n) {
     warn(`${path} says that nothing was ever signed. If this key has signed on ${chainId}, it is the wrong file.`);
   }
   const signed = signBytes && readSignBytes(signBytes);
-  if (!signed) return { position, detail };
+  if (!signed) return { position, detail, handover };
   if (signed.chainId !== chainId) {
     throw new SetupError(
       `${path} is the state of chain "${printable(signed.chainId)}", not of "${chainId}"`,
@@ -76,7 +110,7 @@ export async function readFloor(
     );
   }
   // The file's own numbers may have been edited; whichever is higher is closed.
-  const floor = { position: highest(position, positionOf(signed)), detail };
+  const floor = { position: highest(position, positionOf(signed)), detail, handover };
   if (!isSame(positionOf(signed), floor.position) || !signature) return floor;
   if (await verify(publicKey, signBytes, signature)) {
     return { ...floor, signBytes: toBase64(signBytes), signature: toBase64(signature) };
@@ -89,8 +123,19 @@ export async function readFloor(
   );
 }
 
-/** A priv_validator_state.json. */
-export function formatStateFile({ position, signBytes, signature }: Floor): string {
-  const signbytes = signBytes && toHex(Buffer.from(signBytes, "base64"));
-  return JSON.stringify({ ...positionToJson(tendermint, position), signature, signbytes }, null, 2);
+/** The highest position in any of the files, of which there must be one at least. */
+export async function highestFloor(
+  paths: readonly string[],
+  publicKey: PublicKey,
+  chainId: string,
+  warn: (text: string) => void,
+): Promise<ImportedFloor> {
+  const floors: ImportedFloor[] = [];
+  for (const path of paths) floors.push(await readFloor(path, publicKey, chainId, warn));
+  // At one position, the file with the whole signature lets Pawl repeat it.
+  return floors.reduce((best, floor) =>
+    isAbove(floor.position, best.position) || (floor.signature && !isAbove(best.position, floor.position))
+      ? floor
+      : best,
+  );
 }

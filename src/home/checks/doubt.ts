@@ -1,0 +1,32 @@
+// The checks in this folder only read. Each gives its evidence against a command, and `settle` decides.
+import { PawlError } from "../../common/errors.js";
+
+export interface Doubt {
+  /** What was seen. */
+  readonly evidence: string;
+  /** What to do about it, as whole sentences. */
+  readonly advice: string;
+}
+
+/** Whoever runs the command. */
+export interface Asker {
+  /** Go on despite the evidence. */
+  readonly force?: boolean;
+  note(text: string): void;
+}
+
+export const warn = (asker: Asker, text: string): void => asker.note(`Warning: ${text}`);
+
+/** All doubts are named at once, so that --force overrides none that the operator has not been shown. */
+export function settle(doubts: readonly Doubt[], asker: Asker): void {
+  if (doubts.length === 0) return;
+  if (asker.force) {
+    for (const { evidence } of doubts) warn(asker, evidence);
+    return;
+  }
+  const advice = new Set(doubts.map((doubt) => doubt.advice));
+  throw new PawlError(
+    doubts.map(({ evidence }) => evidence).join(";\nand "),
+    [...advice, "Nothing was written. If you are sure that this is safe, add --force."].join("\n"),
+  );
+}

@@ -1,0 +1,28 @@
+// Whether a file is the latest state of the signer to which the validator was handed over.
+import { heightOf, isAbove } from "../../guard/position.js";
+import type { ImportedFloor } from "../../protocols/tendermint/state-file.js";
+import type { Identified } from "../ledger.js";
+import type { Doubt } from "./doubt.js";
+import type { Known } from "./known.js";
+
+export function takeBackDoubts({ protocol }: Identified, floor: ImportedFloor, { state, store }: Known): Doubt[] {
+  if (state?.standing.name !== "handed_over") return [];
+  const { to } = state.standing;
+  const advice =
+    to === "pawl"
+      ? 'On the home that has the validator now, run "pawl handover --to pawl", and give what that prints.'
+      : `Stop the ${to}, and give the state file that it has now.`;
+  const doubt = (evidence: string): Doubt[] => [{ evidence, advice }];
+  const [given, left] = [protocol.format(floor.position), protocol.format(state.position)];
+
+  if (isAbove(state.position, floor.position)) return doubt(`the file is at ${given}, below the hand-over at ${left}`);
+  if (floor.handover) {
+    // Another store's hand-over is as good at the same position: that is how a copy of this home is opened.
+    return floor.handover.store === store ? doubt("this home printed that file itself, for another to take") : [];
+  }
+  if (to === "pawl") return doubt("the validator went to another Pawl, and the file does not show that it has stopped");
+  const hasMoved = floor.signature
+    ? isAbove(floor.position, state.position)
+    : heightOf(floor.position) > heightOf(state.position);
+  return hasMoved ? [] : doubt(`the file has not moved on from the hand-over at ${left}, so it may be an old copy`);
+}

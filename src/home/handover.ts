@@ -1,0 +1,63 @@
+// Passing a validator's state on: for good, or as a copy that closes nothing.
+import { heightOf, highest, isAbove } from "../guard/position.js";
+import type { Entry } from "../ledger/entry.js";
+import { exportFloor, type Floor, handOver, refuseUnlessLive } from "../ledger/floors.js";
+import type { Ledger } from "../ledger/ledger.js";
+import { endOf } from "../ledger/protocol.js";
+import { isLive } from "../ledger/standing.js";
+import { lossOf, readSighting } from "../ledger/witness.js";
+import { formatStateFile, formatStateFor, type Successor } from "../protocols/tendermint/successors.js";
+import { readChain } from "./checks/chain.js";
+import { type Asker, warn } from "./checks/doubt.js";
+import { onLedger, onTrail, type Resident } from "./ledger.js";
+import { operator } from "./operator.js";
+
+export interface HandedOver {
+  /** The state file for the next signer. */
+  readonly text: string;
+  readonly floor: Floor;
+  /** The entry that closed the validator, if that happened before this command. */
+  readonly earlier?: Entry;
+  /** Says that the validator was halted, and why. */
+  readonly halt?: string;
+}
+
+export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
+  // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
+  return onLedger(one, async (ledger) => {
+    const before = await ledger.open();
+    if (isLive(before.standing)) await haltIfBehindChain(one, ledger, asker);
+    const floor = await handOver(ledger, to, operator());
+    const { kind, detail } = await ledger.trail.read();
+    const halt = kind === "handover" ? detail : undefined;
+    const text = formatStateFor(to, floor, { id: one.id, store: ledger.trail.store.fingerprint, halt });
+    return { text, floor, halt, earlier: isLive(before.standing) ? undefined : before };
+  });
+}
+
+/** A home that was restored whole knows too little, and must not pass that on. The halt closes what the chain shows. */
+async function haltIfBehindChain(one: Resident, ledger: Ledger, asker: Asker): Promise<void> {
+  const precommit = (await readChain(one, asker)).chain?.precommit;
+  const seen = precommit?.isVerified && precommit.position;
+  if (!seen || !isAbove(seen, (await ledger.reconcile()).position)) return;
+  const reason = `the chain holds a precommit by this key that Pawl did not release: ${one.protocol.format(seen)}`;
+  await ledger.halt(reason, seen, operator());
+}
+
+/** Only reads. A rolled-back store gives the floor that its halt would. */
+export function exportState(one: Resident, asker: Asker): Promise<{ readonly text: string; readonly isLive: boolean }> {
+  const { config, id, protocol } = one;
+  const seen = readSighting(config.home, id, protocol);
+  return onTrail(one, async (trail) => {
+    const state = await trail.open();
+    const { standing } = state;
+    if (standing.name !== "handed_over") refuseUnlessLive(protocol, state);
+    const loss = await lossOf(trail, state, seen);
+    const reason = loss ?? (standing.name === "open" ? undefined : standing.reason);
+    if (reason) warn(asker, standing.name === "handed_over" ? reason : `the validator is halted: ${reason}`);
+    const stored = await exportFloor(trail, state);
+    const floor =
+      loss && seen ? { position: highest(stored.position, endOf(protocol, heightOf(seen.position))) } : stored;
+    return { text: formatStateFile(floor), isLive: isLive(standing) };
+  });
+}

@@ -1,0 +1,45 @@
+// A new home from another signer's files, for "migrate".
+import type { ValidatorConfig } from "../../config/config.js";
+import { encodeKeyFile } from "../../keys/key-file.js";
+import { settle, warn } from "../checks/doubt.js";
+import { checkOldSigner } from "../checks/old-signer.js";
+import { checkHomeIsFree, createHome } from "../create.js";
+import type { Prompts } from "../init.js";
+import { identified } from "../ledger.js";
+import { layOut, type Settings } from "./layout.js";
+import type { Plan, Validator } from "./plan.js";
+
+/** Gives the validators with the floors that they got. A rehearsal asks nothing, and only warns of what it finds. */
+export async function migrateHome(
+  plan: Plan,
+  settings: Settings & { readonly dryRun: boolean },
+  asker: Omit<Prompts, "ask">,
+): Promise<Validator[]> {
+  const { home, grpc, dryRun } = settings;
+  const { config, tables, keys, identities } = layOut(plan.validators, settings);
+  checkHomeIsFree(home, [...keys.keys(), ...identities.keys()]);
+  for (const warning of plan.warnings) warn(asker, warning);
+
+  const files = Object.fromEntries(identities);
+  if (!dryRun) {
+    const passphrase = await asker.newPassphrase();
+    for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
+  }
+  const checked = await Promise.all(
+    plan.validators.map(async (validator, index) => {
+      const one = await identified(tables[index] as ValidatorConfig, validator.key.publicKey);
+      return { one, validator, ...(await checkOldSigner(one, validator, asker, { wait: !dryRun })) };
+    }),
+  );
+  const doubts = checked.flatMap((result) => result.doubts);
+  settle(doubts, { ...asker, force: asker.force || dryRun });
+
+  if (!dryRun) {
+    const states = checked.map(
+      ({ one: { protocol, publicKey }, validator: { chainId }, floor }) =>
+        ({ protocol, publicKey, chainId, kind: "import", floor }) as const,
+    );
+    await createHome(home, { config, files, grpcHost: grpc?.host, states });
+  }
+  return checked.map(({ validator, floor }) => ({ ...validator, floor }));
+}

@@ -1,0 +1,88 @@
+// The commands that make or raise a validator's state. Each checks first, and a refusal writes nothing.
+import { resolve } from "node:path";
+import { PawlError } from "../common/errors.js";
+import type { Position } from "../guard/position.js";
+import type { Entry } from "../ledger/entry.js";
+import { importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
+import type { Ledger } from "../ledger/ledger.js";
+import { readFloor } from "../protocols/tendermint/state-file.js";
+import { type Closing, checkClosing, closesSomething } from "./checks/closing.js";
+import { type Asker, settle, warn } from "./checks/doubt.js";
+import { statesElsewhere } from "./checks/elsewhere.js";
+import { readKnown } from "./checks/known.js";
+import { checkOldSigner } from "./checks/old-signer.js";
+import { takeBackDoubts } from "./checks/take-back.js";
+import { onLedger, onTrail, type Resident } from "./ledger.js";
+import { operator } from "./operator.js";
+
+export interface Result {
+  /** What the command was to close. */
+  readonly floor?: Position;
+  /** Absent if there was nothing to change. */
+  readonly written?: Entry;
+  /** As it stands afterwards. It is halted if seen/ knows of more. */
+  readonly state: Entry;
+}
+
+type Write = (ledger: Ledger) => Promise<Entry | undefined>;
+
+const write = (one: Resident, floor: Position | undefined, change: Write, create = false): Promise<Result> =>
+  onLedger(one, async (ledger) => ({ floor, written: await change(ledger), state: await ledger.reconcile() }), {
+    create,
+  });
+
+export async function initState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
+  const exists = new PawlError(
+    `${one.validator.name} has sign state already`,
+    'Nothing was changed. See "pawl state show". To close more heights, run "pawl state raise".',
+  );
+  const { state } = await readKnown(one);
+  if (state) throw exists;
+  const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
+  const { position } = floor;
+  settle([...(await statesElsewhere(one, position, false, asker)), ...doubts], asker);
+  const change = { kind: "init", caller: operator(), floor: position } as const;
+  const result = await write(one, position, (ledger) => ledger.create(change), true);
+  if (!result.written) throw exists;
+  return result;
+}
+
+/** With `takingBack`, it also opens a validator that was handed over. */
+export async function importState(one: Resident, path: string, takingBack: boolean, asker: Asker): Promise<Result> {
+  const file = resolve(path);
+  const first = await readFloor(file, one.publicKey, one.validator.chain_id, (text) => warn(asker, text));
+  const known = await readKnown(one);
+  const { state } = known;
+  const isBack = takingBack && state?.standing.name === "handed_over";
+  if (state && !isBack) refuseUnlessLive(one.protocol, state);
+
+  const old = { stateFiles: [file], floor: first };
+  const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one) });
+  if (isBack) doubts.push(...takeBackDoubts(one, floor, known));
+  if (!state) {
+    const isChainProven = floor.signature !== undefined || floor.handover !== undefined;
+    doubts.push(...(await statesElsewhere(one, floor.position, isChainProven, asker)));
+  }
+  settle(doubts, asker);
+  const change: Write = async (ledger) =>
+    (isBack ? await takeBack(ledger, floor, operator()) : undefined) ?? importFloor(ledger, floor, operator());
+  return write(one, floor.position, change, !state);
+}
+
+export async function raiseState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
+  const position = await checkedFloor(one, closing, asker);
+  return write(one, position, (ledger) => raise(ledger, "raise", { position }, operator()));
+}
+
+export async function resumeState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
+  const upTo = closesSomething(closing) ? await checkedFloor(one, closing, asker) : undefined;
+  return write(one, upTo, (ledger) => resume(ledger, upTo, operator()));
+}
+
+async function checkedFloor(one: Resident, closing: Closing, asker: Asker): Promise<Position> {
+  // A state that is missing, or has left, is the first thing to say.
+  refuseUnlessLive(one.protocol, await onTrail(one, (trail) => trail.open()));
+  const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
+  settle(doubts, asker);
+  return floor.position;
+}
