@@ -73,6 +73,12 @@ async function exportKey(
     if (answer.trim().toLowerCase() !== "yes") throw new PawlError("nothing was exported");
   }
   const key = await load(config, options);
+  if (key.sharing) {
+    throw new PawlError(
+      `the key "${config.name}" is one cosigner's share, so no node can load it`,
+      `To back it up, copy ${config.file}.`,
+    );
+  }
   if (key.expanded) {
     throw new PawlError(
       `the key "${config.name}" is an expanded key, which has no seed, so no node can load it`,

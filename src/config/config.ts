@@ -1,6 +1,6 @@
 // The config as the rest of Pawl sees it: pawl.toml, checked across its tables.
 import { SetupError } from "../common/errors.js";
-import { socketOf } from "./address.js";
+import { formatHostPort, socketOf } from "./address.js";
 import type { ConfigFile } from "./schema.js";
 import { checkServiceKey, type ServiceKeyConfig } from "./service-keys.js";
 
@@ -30,11 +30,14 @@ export interface TokenKeyConfig {
 
 export type KeyConfig = FileKeyConfig | TokenKeyConfig | ServiceKeyConfig;
 export type GrpcConfig = NonNullable<ConfigFile["grpc"]>;
+export type ThresholdConfig = NonNullable<ConfigFile["threshold"]>;
 export type EtcdConfig = NonNullable<ConfigFile["store"]>;
 
 export interface ValidatorConfig extends Omit<ConfigFile["validator"][number], "key"> {
   readonly name: string;
   readonly key: KeyConfig;
+  /** The [threshold] table. It applies only if the key is a share. */
+  readonly cluster?: ThresholdConfig;
 }
 
 export interface Config extends Omit<ConfigFile, "key" | "validator"> {
@@ -56,7 +59,12 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
     if (table.watch_required && table.rpc.length === 0) {
       throw fault(`${where}.watch_required is set without rpc`, "Add rpc, or remove watch_required.");
     }
-    return { ...table, name: table.name ?? table.chain_id, key: found };
+    return {
+      ...table,
+      name: table.name ?? table.chain_id,
+      key: found,
+      ...(rest.threshold && { cluster: rest.threshold }),
+    };
   });
 
   const unique = (describe: (validator: ValidatorConfig) => string[], hint: string): void => {
@@ -80,7 +88,24 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
   if (store?.etcd.some((url) => url.startsWith("https:")) && !(store.ca && store.cert && store.key)) {
     throw fault("store.etcd uses https:// without store.ca, store.cert and store.key", "Set all three.");
   }
+  checkThreshold(rest, fault);
   return { ...rest, home, path, keys, validators };
+}
+
+function checkThreshold(
+  { threshold, grpc, store }: Pick<ConfigFile, "threshold" | "grpc" | "store">,
+  fault: Fault,
+): void {
+  if (!threshold) return;
+  const { id, cosigners } = threshold;
+  if (id > cosigners.length) {
+    throw fault(`threshold.id is ${id}, but there are ${cosigners.length} cosigners`, "List them all, this one too.");
+  }
+  if (new Set(cosigners.map(formatHostPort)).size < cosigners.length) {
+    throw fault("threshold.cosigners has an address twice", "Give each cosigner an address of its own.");
+  }
+  if (!grpc) throw fault("[threshold] is set without [grpc]", "The other cosigners call on grpc.listen, so set it.");
+  if (store) throw fault("[threshold] is set with [store]", "Each cosigner needs a state of its own. Remove [store].");
 }
 
 /** What the daemon needs, beyond what the other verbs do. */

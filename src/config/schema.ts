@@ -69,6 +69,15 @@ export function configSchema(home: string) {
         revoked: z.array(serial).default([]),
       })
       .optional(),
+    threshold: z
+      .strictObject({
+        id: integer(1n, 255n).transform(Number),
+        cosigners: z.array(hostPort).min(2, "must list every cosigner, this one too"),
+        ca: path.default("tls/ca.crt"),
+        cert: path.default("tls/cosigner.crt"),
+        key: path.default("tls/cosigner.key"),
+      })
+      .optional(),
     metrics: z.strictObject({ listen: hostPort }).optional(),
     log: z.strictObject({ level: z.enum(["debug", "info", "warn", "error"]).default("info") }).default({}),
     audit: z.strictObject({ keep: integer(1_000n, 1_000_000_000n).transform(Number).default(100_000) }).default({}),

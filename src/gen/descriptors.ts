@@ -71,17 +71,6 @@ export const PROTO_FILES: { name: string; imports: string[]; symbols: string[]; 
     "base64": "ChJsaWJwMnAvbm9pc2UucHJvdG8SBmxpYnAycCIzCglQdWJsaWNLZXkSEgoEdHlwZRgBIAEoBVIEdHlwZRISCgRkYXRhGAIgASgMUgRkYXRhIl0KFU5vaXNlSGFuZHNoYWtlUGF5bG9hZBIhCgxpZGVudGl0eV9rZXkYASABKAxSC2lkZW50aXR5S2V5EiEKDGlkZW50aXR5X3NpZxgCIAEoDFILaWRlbnRpdHlTaWdiBnByb3RvMw=="
   },
   {
-    "name": "pawl/v1/relay.proto",
-    "imports": [],
-    "symbols": [
-      "pawl.v1.ExchangeRequest",
-      "pawl.v1.ExchangeResponse",
-      "pawl.v1.Relay",
-      "pawl.v1.Relay.Exchange"
-    ],
-    "base64": "ChNwYXdsL3YxL3JlbGF5LnByb3RvEgdwYXdsLnYxInMKD0V4Y2hhbmdlUmVxdWVzdBIYCgdtZXNzYWdlGAEgASgMUgdtZXNzYWdlEhkKCGNoYWluX2lkGAIgASgJUgdjaGFpbklkEisKEXN0YXRlX2ZpbmdlcnByaW50GAMgASgJUhBzdGF0ZUZpbmdlcnByaW50IlkKEEV4Y2hhbmdlUmVzcG9uc2USGAoHbWVzc2FnZRgBIAEoDFIHbWVzc2FnZRIrChFzdGF0ZV9maW5nZXJwcmludBgCIAEoCVIQc3RhdGVGaW5nZXJwcmludDJICgVSZWxheRI/CghFeGNoYW5nZRIYLnBhd2wudjEuRXhjaGFuZ2VSZXF1ZXN0GhkucGF3bC52MS5FeGNoYW5nZVJlc3BvbnNlYgZwcm90bzM="
-  },
-  {
     "name": "tendermint/crypto/keys.proto",
     "imports": [],
     "symbols": [
@@ -131,6 +120,41 @@ export const PROTO_FILES: { name: string; imports: string[]; symbols: string[]; 
       "tendermint.privval.Message"
     ],
     "base64": "Ch50ZW5kZXJtaW50L3ByaXZ2YWwvdHlwZXMucHJvdG8SEnRlbmRlcm1pbnQucHJpdnZhbBocdGVuZGVybWludC9jcnlwdG8va2V5cy5wcm90bxocdGVuZGVybWludC90eXBlcy90eXBlcy5wcm90byJJChFSZW1vdGVTaWduZXJFcnJvchISCgRjb2RlGAEgASgFUgRjb2RlEiAKC2Rlc2NyaXB0aW9uGAIgASgJUgtkZXNjcmlwdGlvbiIqCg1QdWJLZXlSZXF1ZXN0EhkKCGNoYWluX2lkGAEgASgJUgdjaGFpbklkIsoBCg5QdWJLZXlSZXNwb25zZRI1CgdwdWJfa2V5GAEgASgLMhwudGVuZGVybWludC5jcnlwdG8uUHVibGljS2V5UgZwdWJLZXkSOwoFZXJyb3IYAiABKAsyJS50ZW5kZXJtaW50LnByaXZ2YWwuUmVtb3RlU2lnbmVyRXJyb3JSBWVycm9yEiIKDXB1Yl9rZXlfYnl0ZXMYAyABKAxSC3B1YktleUJ5dGVzEiAKDHB1Yl9rZXlfdHlwZRgEIAEoCVIKcHViS2V5VHlwZSKOAQoPU2lnblZvdGVSZXF1ZXN0EioKBHZvdGUYASABKAsyFi50ZW5kZXJtaW50LnR5cGVzLlZvdGVSBHZvdGUSGQoIY2hhaW5faWQYAiABKAlSB2NoYWluSWQSNAoWc2tpcF9leHRlbnNpb25fc2lnbmluZxgDIAEoCFIUc2tpcEV4dGVuc2lvblNpZ25pbmcifQoSU2lnbmVkVm90ZVJlc3BvbnNlEioKBHZvdGUYASABKAsyFi50ZW5kZXJtaW50LnR5cGVzLlZvdGVSBHZvdGUSOwoFZXJyb3IYAiABKAsyJS50ZW5kZXJtaW50LnByaXZ2YWwuUmVtb3RlU2lnbmVyRXJyb3JSBWVycm9yImgKE1NpZ25Qcm9wb3NhbFJlcXVlc3QSNgoIcHJvcG9zYWwYASABKAsyGi50ZW5kZXJtaW50LnR5cGVzLlByb3Bvc2FsUghwcm9wb3NhbBIZCghjaGFpbl9pZBgCIAEoCVIHY2hhaW5JZCKNAQoWU2lnbmVkUHJvcG9zYWxSZXNwb25zZRI2Cghwcm9wb3NhbBgBIAEoCzIaLnRlbmRlcm1pbnQudHlwZXMuUHJvcG9zYWxSCHByb3Bvc2FsEjsKBWVycm9yGAIgASgLMiUudGVuZGVybWludC5wcml2dmFsLlJlbW90ZVNpZ25lckVycm9yUgVlcnJvciINCgtQaW5nUmVxdWVzdCIOCgxQaW5nUmVzcG9uc2UiYgoQU2lnbkJ5dGVzUmVxdWVzdBIUCgV2YWx1ZRgBIAEoDFIFdmFsdWUSGwoJcmF3X2J5dGVzGAIgASgMUghyYXdCeXRlcxIbCgl1bmlxdWVfaWQYAyABKAlSCHVuaXF1ZUlkIm4KEVNpZ25CeXRlc1Jlc3BvbnNlEhwKCXNpZ25hdHVyZRgBIAEoDFIJc2lnbmF0dXJlEjsKBWVycm9yGAIgASgLMiUudGVuZGVybWludC5wcml2dmFsLlJlbW90ZVNpZ25lckVycm9yUgVlcnJvciLhBgoHTWVzc2FnZRJLCg9wdWJfa2V5X3JlcXVlc3QYASABKAsyIS50ZW5kZXJtaW50LnByaXZ2YWwuUHViS2V5UmVxdWVzdEgAUg1wdWJLZXlSZXF1ZXN0Ek4KEHB1Yl9rZXlfcmVzcG9uc2UYAiABKAsyIi50ZW5kZXJtaW50LnByaXZ2YWwuUHViS2V5UmVzcG9uc2VIAFIOcHViS2V5UmVzcG9uc2USUQoRc2lnbl92b3RlX3JlcXVlc3QYAyABKAsyIy50ZW5kZXJtaW50LnByaXZ2YWwuU2lnblZvdGVSZXF1ZXN0SABSD3NpZ25Wb3RlUmVxdWVzdBJaChRzaWduZWRfdm90ZV9yZXNwb25zZRgEIAEoCzImLnRlbmRlcm1pbnQucHJpdnZhbC5TaWduZWRWb3RlUmVzcG9uc2VIAFISc2lnbmVkVm90ZVJlc3BvbnNlEl0KFXNpZ25fcHJvcG9zYWxfcmVxdWVzdBgFIAEoCzInLnRlbmRlcm1pbnQucHJpdnZhbC5TaWduUHJvcG9zYWxSZXF1ZXN0SABSE3NpZ25Qcm9wb3NhbFJlcXVlc3QSZgoYc2lnbmVkX3Byb3Bvc2FsX3Jlc3BvbnNlGAYgASgLMioudGVuZGVybWludC5wcml2dmFsLlNpZ25lZFByb3Bvc2FsUmVzcG9uc2VIAFIWc2lnbmVkUHJvcG9zYWxSZXNwb25zZRJECgxwaW5nX3JlcXVlc3QYByABKAsyHy50ZW5kZXJtaW50LnByaXZ2YWwuUGluZ1JlcXVlc3RIAFILcGluZ1JlcXVlc3QSRwoNcGluZ19yZXNwb25zZRgIIAEoCzIgLnRlbmRlcm1pbnQucHJpdnZhbC5QaW5nUmVzcG9uc2VIAFIMcGluZ1Jlc3BvbnNlElQKEnNpZ25fYnl0ZXNfcmVxdWVzdBgJIAEoCzIkLnRlbmRlcm1pbnQucHJpdnZhbC5TaWduQnl0ZXNSZXF1ZXN0SABSEHNpZ25CeXRlc1JlcXVlc3QSVwoTc2lnbl9ieXRlc19yZXNwb25zZRgKIAEoCzIlLnRlbmRlcm1pbnQucHJpdnZhbC5TaWduQnl0ZXNSZXNwb25zZUgAUhFzaWduQnl0ZXNSZXNwb25zZUIFCgNzdW1iBnByb3RvMw=="
+  },
+  {
+    "name": "pawl/v1/cosigner.proto",
+    "imports": [
+      "tendermint/privval/types.proto"
+    ],
+    "symbols": [
+      "pawl.v1.NonceCommitment",
+      "pawl.v1.CommitRequest",
+      "pawl.v1.CommitResponse",
+      "pawl.v1.CommitmentList",
+      "pawl.v1.SharesRequest",
+      "pawl.v1.SharesResponse",
+      "pawl.v1.DescribeRequest",
+      "pawl.v1.DescribeResponse",
+      "pawl.v1.AccountRequest",
+      "pawl.v1.AccountResponse",
+      "pawl.v1.Cosigner",
+      "pawl.v1.Cosigner.Commit",
+      "pawl.v1.Cosigner.Sign",
+      "pawl.v1.Cosigner.Describe",
+      "pawl.v1.Cosigner.Account"
+    ],
+    "base64": "ChZwYXdsL3YxL2Nvc2lnbmVyLnByb3RvEgdwYXdsLnYxGh50ZW5kZXJtaW50L3ByaXZ2YWwvdHlwZXMucHJvdG8iUwoPTm9uY2VDb21taXRtZW50Eg4KAmlkGAEgASgNUgJpZBIWCgZoaWRpbmcYAiABKAxSBmhpZGluZxIYCgdiaW5kaW5nGAMgASgMUgdiaW5kaW5nImQKDUNvbW1pdFJlcXVlc3QSHAoJdmFsaWRhdG9yGAEgASgJUgl2YWxpZGF0b3ISNQoHcmVxdWVzdBgCIAEoCzIbLnRlbmRlcm1pbnQucHJpdnZhbC5NZXNzYWdlUgdyZXF1ZXN0Io0BCg5Db21taXRSZXNwb25zZRIWCgZ0aWNrZXQYASABKAlSBnRpY2tldBI6Cgtjb21taXRtZW50cxgCIAMoCzIYLnBhd2wudjEuTm9uY2VDb21taXRtZW50Ugtjb21taXRtZW50cxInCg92ZXJpZnlpbmdfc2hhcmUYAyABKAxSDnZlcmlmeWluZ1NoYXJlIkwKDkNvbW1pdG1lbnRMaXN0EjoKC2NvbW1pdG1lbnRzGAEgAygLMhgucGF3bC52MS5Ob25jZUNvbW1pdG1lbnRSC2NvbW1pdG1lbnRzInQKDVNoYXJlc1JlcXVlc3QSHAoJdmFsaWRhdG9yGAEgASgJUgl2YWxpZGF0b3ISFgoGdGlja2V0GAIgASgJUgZ0aWNrZXQSLQoFbGlzdHMYAyADKAsyFy5wYXdsLnYxLkNvbW1pdG1lbnRMaXN0UgVsaXN0cyIoCg5TaGFyZXNSZXNwb25zZRIWCgZzaGFyZXMYASADKAxSBnNoYXJlcyIvCg9EZXNjcmliZVJlcXVlc3QSHAoJdmFsaWRhdG9yGAEgASgJUgl2YWxpZGF0b3IingEKEERlc2NyaWJlUmVzcG9uc2USDgoCaWQYASABKA1SAmlkEhoKCHN0YW5kaW5nGAIgASgJUghzdGFuZGluZxIaCghwb3NpdGlvbhgDIAMoBFIIcG9zaXRpb24SJwoPdmVyaWZ5aW5nX3NoYXJlGAQgASgMUg52ZXJpZnlpbmdTaGFyZRIZCghoYXNfbm9kZRgFIAEoCFIHaGFzTm9kZSJNCg5BY2NvdW50UmVxdWVzdBIcCgl2YWxpZGF0b3IYASABKAlSCXZhbGlkYXRvchIdCgpzaWduX2J5dGVzGAIgASgMUglzaWduQnl0ZXMiLwoPQWNjb3VudFJlc3BvbnNlEhwKCWFjY291bnRlZBgBIAEoCFIJYWNjb3VudGVkMv0BCghDb3NpZ25lchI5CgZDb21taXQSFi5wYXdsLnYxLkNvbW1pdFJlcXVlc3QaFy5wYXdsLnYxLkNvbW1pdFJlc3BvbnNlEjcKBFNpZ24SFi5wYXdsLnYxLlNoYXJlc1JlcXVlc3QaFy5wYXdsLnYxLlNoYXJlc1Jlc3BvbnNlEj8KCERlc2NyaWJlEhgucGF3bC52MS5EZXNjcmliZVJlcXVlc3QaGS5wYXdsLnYxLkRlc2NyaWJlUmVzcG9uc2USPAoHQWNjb3VudBIXLnBhd2wudjEuQWNjb3VudFJlcXVlc3QaGC5wYXdsLnYxLkFjY291bnRSZXNwb25zZWIGcHJvdG8z"
+  },
+  {
+    "name": "pawl/v1/relay.proto",
+    "imports": [],
+    "symbols": [
+      "pawl.v1.ExchangeRequest",
+      "pawl.v1.ExchangeResponse",
+      "pawl.v1.Relay",
+      "pawl.v1.Relay.Exchange"
+    ],
+    "base64": "ChNwYXdsL3YxL3JlbGF5LnByb3RvEgdwYXdsLnYxInMKD0V4Y2hhbmdlUmVxdWVzdBIYCgdtZXNzYWdlGAEgASgMUgdtZXNzYWdlEhkKCGNoYWluX2lkGAIgASgJUgdjaGFpbklkEisKEXN0YXRlX2ZpbmdlcnByaW50GAMgASgJUhBzdGF0ZUZpbmdlcnByaW50IlkKEEV4Y2hhbmdlUmVzcG9uc2USGAoHbWVzc2FnZRgBIAEoDFIHbWVzc2FnZRIrChFzdGF0ZV9maW5nZXJwcmludBgCIAEoCVIQc3RhdGVGaW5nZXJwcmludDJICgVSZWxheRI/CghFeGNoYW5nZRIYLnBhd2wudjEuRXhjaGFuZ2VSZXF1ZXN0GhkucGF3bC52MS5FeGNoYW5nZVJlc3BvbnNlYgZwcm90bzM="
   },
   {
     "name": "tendermint/privval/service.proto",

@@ -40,6 +40,12 @@ export interface ForeignKeyOptions extends BareKeyOptions {
 export async function readForeignKey(path: string, options: ForeignKeyOptions): Promise<PrivateKey> {
   const { algorithm, warn, ask, passphraseFile } = options;
   const file = await parseKeyFile(readText(path, "key file"), path, options);
+  if (file.sharing) {
+    throw new SetupError(
+      `${path} is one cosigner's share, not a whole key`,
+      "A share serves only the cosigner that it was dealt to. To rebuild that one, see docs/threshold.md.",
+    );
+  }
   if (algorithm && algorithm !== file.publicKey.algorithm) {
     throw new SetupError(
       `the key in ${path} is ${file.publicKey.algorithm}, not ${algorithm}`,

@@ -10,6 +10,20 @@ export interface PublicKey {
 
 export type Custody = "plaintext" | "encrypted" | "pkcs11" | "vault" | "aws_kms";
 
+/** This is share `id` of `count`, and any `threshold` of them sign. */
+export interface Sharing {
+  readonly id: number;
+  readonly threshold: number;
+  readonly count: number;
+}
+
+export interface Share extends Sharing {
+  /** In locked memory, and wiped when the key is closed. */
+  readonly scalar: Buffer;
+  /** The scalar times the base point. It is public. */
+  readonly verifyingShare: Buffer;
+}
+
 /** A validator key, wherever it lives. Only the signer signs with it, and its calls may overlap. */
 export interface Key {
   readonly publicKey: PublicKey;
@@ -18,6 +32,8 @@ export interface Key {
   sign(message: Uint8Array): Promise<Uint8Array>;
   /** Only a key on secp256k1 has this. It signs a 32-byte digest as it is, and gives r ‖ s with a low s. */
   signDigest?(digest: Uint8Array): Promise<Uint8Array>;
+  /** Only a cosigner's key has this, and its `sign` always rejects. */
+  readonly share?: Share;
   /** Why the key cannot sign now, if it cannot. */
   problem(): string | undefined;
   /** Wipes the key from memory, or lets go of the token. */

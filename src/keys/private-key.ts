@@ -1,6 +1,6 @@
 import { loadAlgorithm } from "./algorithm.js";
 import { expandedPublicKey, secretFromScalar } from "./algorithms/ed25519-expanded.js";
-import type { AlgorithmName, PublicKey } from "./key.js";
+import type { AlgorithmName, PublicKey, Sharing } from "./key.js";
 import { lockAway } from "./memory.js";
 
 export interface PrivateKey {
@@ -10,6 +10,8 @@ export interface PrivateKey {
   /** As in priv_validator_key.json; if `expanded`, the scalar and then the nonce prefix. In locked memory. */
   readonly secret: Uint8Array;
   readonly publicKey: PublicKey;
+  /** Set if this is one share of the key, not the key. It has no seed either, and share.ts describes its `secret`. */
+  readonly sharing?: Sharing;
 }
 
 /** Derives the public key, and moves `secret` to locked memory. Undefined if the bytes are no key of that kind. */

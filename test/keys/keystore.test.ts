@@ -35,6 +35,7 @@ function decryptIndependently(file, passphrase) {
   const decipher = createDecipheriv("chacha20-poly1305", subkey, shortNonce, { authTagLength: 16 });
   const header = [file.format, file.version, file.algorithm, file.form, file.public_key];
   header.push(kdf.name, kdf.memory_kib, kdf.iterations, kdf.parallelism, kdf.salt, cipher.name, cipher.nonce);
+  if (file.version === 2) header.push(file.share.id, file.share.threshold, file.share.count);
   decipher.setAAD(Buffer.from(header.join("\n"))).setAuthTag(sealed.subarray(-16));
   return Buffer.concat([decipher.update(sealed.subarray(0, -16)), decipher.final()]);
 }
@@ -51,6 +52,27 @@ describe("the keystore", () => {
     const key = await unlock(fixtureText, PASSPHRASE.normalize("NFD"));
     expect(key.custody).toBe("encrypted");
     expect(hex(await key.sign(Buffer.from(vector.message, "hex")))).toBe(vector.signature);
+  });
+
+  it("opens version 2, which holds a share, and binds the share's numbers", async () => {
+    const read = (name) => JSON.parse(readFileSync(new URL(`../fixtures/${name}.json`, import.meta.url), "utf8"));
+    const [sealed, plain] = [read("keystore-v2"), read("share-plain-v1")];
+    const secret = Buffer.from(plain.priv_key.value, "base64");
+    expect(decryptIndependently(sealed, PASSPHRASE)).toEqual(secret);
+    for (const file of [sealed, plain]) {
+      const key = await unlock(file);
+      expect(key.share).toEqual({
+        ...plain.share,
+        scalar: secret.subarray(0, 32),
+        verifyingShare: secret.subarray(32),
+      });
+      await expect(key.sign(Buffer.of(1))).rejects.toThrow("only together with other cosigners");
+      await expect(readForeignKey(privateFile(file), { warn() {} })).rejects.toThrow("one cosigner's share");
+      await expect(unlock({ ...file, share: { id: 2, threshold: 2, count: 4 } })).rejects.toThrow("above half");
+    }
+    await expect(unlock({ ...sealed, share: { ...sealed.share, id: 1 } })).rejects.toThrow("the file was changed");
+    const flipped = { ...plain.priv_key, value: Buffer.from(secret.with(0, secret[0] ^ 1)).toString("base64") };
+    await expect(unlock({ ...plain, priv_key: flipped })).rejects.toThrow("is damaged");
   });
 
   it("opens after its fields are reordered, its numbers quoted and its text saved as UTF-16", async () => {
@@ -84,7 +106,7 @@ describe("the keystore", () => {
   });
 
   it.each([
-    ["version", { version: 2 }],
+    ["version", { version: 3 }],
     ["algorithm", { algorithm: "constructor" }],
     ["public_key", { public_key: "AAAA" }],
     ["ciphertext", { ciphertext: "" }],

@@ -34,21 +34,21 @@ const sha512 = (...parts: Uint8Array[]): Buffer =>
   parts.reduce((hash, part) => hash.update(part), createHash("sha512")).digest();
 
 /** 64 bytes modulo the group order. Wipes its input. */
-function reduce(wide: Buffer): Buffer {
+export function reduce(wide: Buffer): Buffer {
   const scalar = Buffer.alloc(32);
   sodium.crypto_core_ed25519_scalar_reduce(scalar, wide);
   wide.fill(0);
   return scalar;
 }
 
-function timesBase(scalar: Buffer): Buffer {
+export function timesBase(scalar: Buffer): Buffer {
   const point = Buffer.alloc(32);
   sodium.crypto_scalarmult_ed25519_base_noclamp(point, scalar);
   return point;
 }
 
 /** a × b + c, over 32 little-endian bytes of each. A bigint would take varying time, and could not be wiped. */
-function multiplyAdd(a: Uint8Array, b: Uint8Array, c: Uint8Array): Buffer {
+export function multiplyAdd(a: Uint8Array, b: Uint8Array, c: Uint8Array): Buffer {
   const wide = Buffer.alloc(64);
   let sum = 0;
   for (let column = 0; column < 64; column++) {

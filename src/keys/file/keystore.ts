@@ -6,10 +6,11 @@ import { toBase64, toInteger, toJson } from "../../common/text.js";
 import { inTurn } from "../../common/turns.js";
 import { PUBLIC_KEY_BYTES } from "../algorithm.js";
 import { bytesOf, type Fields, fieldsOf } from "../fields.js";
-import { ALGORITHMS, type PublicKey } from "../key.js";
+import { ALGORITHMS, type PublicKey, type Sharing } from "../key.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
 import { samePublicKey } from "../public-key.js";
 import { strayCharacterHint } from "../secret.js";
+import { parseSharing, storedShare } from "../share.js";
 
 export const KEYSTORE_FORMAT = "pawl-keystore";
 const KDF = "argon2id";
@@ -20,7 +21,9 @@ const COST = { memory_kib: 65_536, iterations: 3, parallelism: 4 };
 
 interface Header {
   readonly publicKey: PublicKey;
-  readonly form: "standard" | "expanded";
+  readonly form: "standard" | "expanded" | "share";
+  /** Only a share has this, and only a share needs version 2. */
+  readonly sharing?: Sharing;
   readonly cost: typeof COST;
   readonly salt: Buffer;
   readonly nonce: Buffer;
@@ -32,14 +35,15 @@ export interface Keystore extends Header {
 }
 
 /** In the order in which the values are authenticated. */
-const headerFields = ({ publicKey, form, cost, salt, nonce }: Header): Fields => ({
+const headerFields = ({ publicKey, form, sharing, cost, salt, nonce }: Header): Fields => ({
   format: KEYSTORE_FORMAT,
-  version: 1,
+  version: sharing ? 2 : 1,
   algorithm: publicKey.algorithm,
   form,
   public_key: toBase64(publicKey.bytes),
   kdf: { name: KDF, ...cost, salt: toBase64(salt) },
   cipher: { name: CIPHER, nonce: toBase64(nonce) },
+  ...(sharing && { share: { id: sharing.id, threshold: sharing.threshold, count: sharing.count } }),
 });
 
 /** Values rather than text, so that a file that an editor has laid out anew still opens. */
@@ -59,9 +63,12 @@ const deriveKey = inTurn(async (passphrase: string, { cost, salt }: Header): Pro
   return hash(password, { ...options, raw: true }).finally(() => password.fill(0));
 });
 
-export async function encryptKey({ publicKey, expanded, secret }: PrivateKey, passphrase: string): Promise<string> {
-  const form = expanded ? "expanded" : "standard";
-  const header: Header = { publicKey, form, cost: COST, salt: randomBytes(16), nonce: randomBytes(24) };
+export async function encryptKey(
+  { publicKey, expanded, sharing, secret }: PrivateKey,
+  passphrase: string,
+): Promise<string> {
+  const form = sharing ? "share" : expanded ? "expanded" : "standard";
+  const header: Header = { publicKey, form, sharing, cost: COST, salt: randomBytes(16), nonce: randomBytes(24) };
   const key = await deriveKey(passphrase, header);
   const sealed = Buffer.alloc(secret.length + TAG_BYTES);
   const data = associatedData(header);
@@ -91,14 +98,18 @@ export function parseKeystore(file: Fields, path: string): Keystore {
     const found = Number(toInteger(kdf[field]));
     return found >= min && found <= max ? found : refuse(`kdf.${field}`, `a number from ${min} to ${max}`);
   };
-  oneOf("version", toInteger(file.version), [1n]);
+  const isShare = oneOf("version", toInteger(file.version), [1n, 2n]) === 2n;
   oneOf("kdf.name", kdf.name, [KDF]);
   oneOf("cipher.name", cipher.name, [CIPHER]);
-  const algorithm = oneOf("algorithm", file.algorithm, ALGORITHMS);
+  const algorithm = oneOf("algorithm", file.algorithm, isShare ? (["ed25519"] as const) : ALGORITHMS);
+  const wholeForms: Header["form"][] = algorithm === "ed25519" ? ["standard", "expanded"] : ["standard"];
   return {
     path,
     publicKey: { algorithm, bytes: bytes("public_key", file.public_key, PUBLIC_KEY_BYTES[algorithm]) },
-    form: oneOf<Header["form"]>("form", file.form, algorithm === "ed25519" ? ["standard", "expanded"] : ["standard"]),
+    form: oneOf<Header["form"]>("form", file.form, isShare ? ["share"] : wholeForms),
+    sharing: isShare
+      ? (parseSharing(file.share) ?? refuse("share", "an id, a threshold above half, and a count"))
+      : undefined,
     cost: {
       memory_kib: bounded("memory_kib", 8_192, 1_048_576),
       iterations: bounded("iterations", 1, 16),
@@ -111,7 +122,7 @@ export function parseKeystore(file: Fields, path: string): Keystore {
 }
 
 export async function decryptKey(keystore: Keystore, passphrase: string): Promise<PrivateKey> {
-  const { path, publicKey, form, nonce, ciphertext } = keystore;
+  const { path, publicKey, form, sharing, nonce, ciphertext } = keystore;
   const key = await deriveKey(passphrase, keystore);
   const secret = Buffer.alloc(ciphertext.length - TAG_BYTES);
   try {
@@ -124,7 +135,9 @@ export async function decryptKey(keystore: Keystore, passphrase: string): Promis
   } finally {
     key.fill(0);
   }
-  const found = await privateKeyFrom(publicKey.algorithm, secret, form === "expanded");
+  const found = sharing
+    ? storedShare(secret, sharing, publicKey.bytes)
+    : await privateKeyFrom(publicKey.algorithm, secret, form === "expanded");
   if (found && samePublicKey(found.publicKey, publicKey)) return found;
   throw new SetupError(`the keystore ${path} holds another key than its public_key`, "Restore it from a backup.");
 }

@@ -4,6 +4,7 @@ import { signExpanded } from "../algorithms/ed25519-expanded.js";
 import type { Custody, Key } from "../key.js";
 import { wipe } from "../memory.js";
 import type { PrivateKey } from "../private-key.js";
+import { shareOf } from "../share.js";
 
 type Sign = (message: Uint8Array) => Uint8Array | Promise<Uint8Array>;
 
@@ -21,6 +22,7 @@ export async function memoryKey(key: PrivateKey, custody: Custody): Promise<Key>
     custody,
     sign: whileOpen(sign),
     signDigest: signDigest && whileOpen(signDigest),
+    share: shareOf(key),
     problem: () => problem,
     async close() {
       problem = "the key is closed";
@@ -32,6 +34,7 @@ export async function memoryKey(key: PrivateKey, custody: Custody): Promise<Key>
 /** Ed25519 takes less time than a hop to another thread. The rest take milliseconds, which no other vote should wait. */
 async function signerOf(key: PrivateKey): Promise<{ sign: Sign; signDigest?: Sign }> {
   const { algorithm, expanded, secret, publicKey } = key;
+  if (key.sharing) return { sign: () => Promise.reject(new Error("a share signs only together with other cosigners")) };
   if (expanded) return { sign: (message) => signExpanded(secret, publicKey.bytes, message) };
   if (algorithm === "ed25519") return { sign: (message) => ed25519.sign(secret, message) };
   return (await import("./threads.js")).threadSigner(key);

@@ -7,9 +7,11 @@ import { bytesOf, type Fields, fieldsOf } from "../fields.js";
 import { ALGORITHMS, type AlgorithmName } from "../key.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
 import { describePublicKey, pubKeyResponse } from "../public-key.js";
+import { parseSharing, storedShare } from "../share.js";
 import { privateVariant, publicVariant } from "./variants.js";
 
 const EXPANDED_TYPE = "pawl/PrivKeyEd25519Expanded";
+const SHARE_TYPE = "pawl/PrivKeyEd25519Share";
 
 const PRIVATE_TYPES = new Map<unknown, AlgorithmName>([
   ...ALGORITHMS.map((name) => [JSON_TYPES[name].private, name] as const),
@@ -24,11 +26,11 @@ const KNOWN_FILES =
 const damaged = (path: string, fault: string): SetupError =>
   new SetupError(`the key file ${path} is damaged: ${fault}`, "Copy it again from the original, or from a backup.");
 
-/** A priv_validator_key.json. An expanded key gets a type of Pawl's own, which no node will misread. */
-export async function encodePlainKey({ algorithm, expanded, secret, publicKey }: PrivateKey): Promise<string> {
+/** A priv_validator_key.json. An expanded key or a share gets a type of Pawl's own, which no node will misread. */
+export async function encodePlainKey({ algorithm, expanded, sharing, secret, publicKey }: PrivateKey): Promise<string> {
   const { address, pub_key } = await describePublicKey(publicKey);
-  const type = expanded ? EXPANDED_TYPE : JSON_TYPES[algorithm].private;
-  return `${toJson({ address, pub_key, priv_key: { type, value: toBase64(secret) } }, 2)}\n`;
+  const type = sharing ? SHARE_TYPE : expanded ? EXPANDED_TYPE : JSON_TYPES[algorithm].private;
+  return `${toJson({ address, pub_key, priv_key: { type, value: toBase64(secret) }, share: sharing }, 2)}\n`;
 }
 
 /** priv_validator_key.json, node_key.json, or the priv_validator.json of old. */
@@ -36,11 +38,12 @@ export async function parseJsonKey(file: Fields, path: string): Promise<PrivateK
   if (file.privateShard !== undefined || file.secret_share !== undefined) {
     throw new SetupError(
       `${path} is one Horcrux shard, not a whole key`,
-      'Give "pawl migrate" the homes of enough cosigners to reach the threshold.',
+      'Give "pawl migrate" the homes of enough cosigners to reach the threshold, or one home to make one cosigner.',
     );
   }
   const { "@type": aminoType, type = aminoType, value } = fieldsOf(file.priv_key);
   if (type === undefined) throw new SetupError(`${path} holds no private key`, KNOWN_FILES);
+  if (type === SHARE_TYPE) return parseShare(file, path);
   const algorithm = PRIVATE_TYPES.get(type);
   if (!algorithm) {
     // Only what looks like a type's name is quoted, in case the key itself has ended up in that field.
@@ -68,6 +71,15 @@ export async function parseJsonKey(file: Fields, path: string): Promise<PrivateK
   const forms = [key.publicKey.bytes, (await pubKeyResponse(key.publicKey)).pubKeyBytes];
   if (forms.some((form) => stated.publicKey?.equals(form))) return key;
   throw damaged(path, "its pub_key and priv_key disagree");
+}
+
+function parseShare(file: Fields, path: string): PrivateKey {
+  const [secret, groupKey] = [file.priv_key, file.pub_key].map((part) => bytesOf(fieldsOf(part).value));
+  const sharing = parseSharing(file.share);
+  if (!sharing) throw damaged(path, "share is not an id, a threshold above half, and a count");
+  const share = secret && groupKey && storedShare(secret, sharing, groupKey);
+  if (share) return share;
+  throw damaged(path, "its pub_key or priv_key is not that of a share");
 }
 
 export interface BareKeyOptions {

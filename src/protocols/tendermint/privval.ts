@@ -1,5 +1,6 @@
 // One validator as a Tendermint node sees it. Every transport calls this.
 import type {
+  Message,
   PubKeyResponse,
   SignBytesRequest,
   SignProposalRequest,
@@ -21,10 +22,15 @@ export interface SignedMessage extends Granted {
   readonly nonRpExtensionSignature?: Uint8Array;
 }
 
+/** A Signer; or a cosigners' coordinator, which passes `asked` on, since each cosigner builds the bytes for itself. */
+export interface Signs extends Pick<Signer, "refused"> {
+  sign(task: Task, caller: Caller, asked: Message["sum"]): Promise<Outcome>;
+}
+
 export class Privval {
   /** `policy` is asked anew for each request, since a reload may change it. */
   constructor(
-    private readonly signer: Pick<Signer, "sign" | "refused">,
+    private readonly signer: Signs,
     private readonly policy: () => Policy,
     private readonly publicKeyResponse: PubKeyResponse,
   ) {}
@@ -37,21 +43,24 @@ export class Privval {
 
   async signVote(request: SignVoteRequest, caller: Caller): Promise<SignedMessage | Refusal> {
     const policy = this.policy();
-    const outcome = await this.#sign(voteTask(request, policy), caller);
+    const outcome = await this.#sign(voteTask(request, policy), caller, { $case: "signVoteRequest", value: request });
     return signedMessage(outcome, request.vote && voteTimestamp(request.vote, policy.dialect));
   }
 
   async signProposal(request: SignProposalRequest, caller: Caller): Promise<SignedMessage | Refusal> {
-    const outcome = await this.#sign(proposalTask(request, this.policy()), caller);
+    const asked = { $case: "signProposalRequest", value: request } as const;
+    const outcome = await this.#sign(proposalTask(request, this.policy()), caller, asked);
     return signedMessage(outcome, request.proposal?.timestamp ?? ZERO_TIME);
   }
 
   async signBytes(request: SignBytesRequest, caller: Caller): Promise<SignedMessage | Refusal> {
-    return signedMessage(await this.#sign(bytesTask(request, this.policy()), caller), undefined);
+    const asked = { $case: "signBytesRequest", value: request } as const;
+    return signedMessage(await this.#sign(bytesTask(request, this.policy()), caller, asked), undefined);
   }
 
-  #sign(task: Task | Rejected, caller: Caller): Promise<Outcome> | Refusal {
-    return "refusal" in task ? this.signer.refused(task.request, caller, task.refusal) : this.signer.sign(task, caller);
+  #sign(task: Task | Rejected, caller: Caller, asked: Message["sum"]): Promise<Outcome> | Refusal {
+    if ("refusal" in task) return this.signer.refused(task.request, caller, task.refusal);
+    return this.signer.sign(task, caller, asked);
   }
 }
 

@@ -1,0 +1,37 @@
+// For the chain watch: whether the cluster made a signature that the chain holds. Each of the `threshold` cosigners
+// that made it has its claim on record, but this one need not be among them.
+import type { Sharing } from "../keys/key.js";
+import type { Trail } from "../ledger/trail.js";
+import { isRefusal } from "../signer/outcome.js";
+import type { Peer } from "./peer.js";
+
+/** By value, not by bytes: the ledgers hold no timestamp. */
+export async function ledgerAccountsFor(trail: Trail, signBytes: Uint8Array): Promise<boolean> {
+  const claim = trail.protocol.read?.(signBytes)?.claim;
+  return claim !== undefined && trail.accountsFor(claim.position, (entry) => entry.claim?.value === claim.value);
+}
+
+/** Throws if too few answer to tell. Silence is neither a reason to halt nor an all-clear. */
+export async function clusterAccountsFor(
+  trail: Trail,
+  peers: readonly Pick<Peer, "id" | "account">[],
+  { threshold, count }: Sharing,
+  signBytes: Uint8Array,
+): Promise<boolean> {
+  if (await ledgerAccountsFor(trail, signBytes)) return true;
+  if (threshold === count) return false;
+  let denials = 1;
+  const silent: string[] = [];
+  // Settles with the first answer that decides it, so that a peer which hangs does not hold up the watch.
+  const decided = peers.map(async (peer) => {
+    const reply = await peer.account(signBytes);
+    if (isRefusal(reply)) silent.push(`cosigner ${peer.id}: ${reply.reason}`);
+    else if (reply.accounted) return true;
+    // Those that are left are too few to have made it.
+    else if (count - ++denials < threshold) return false;
+    throw new Error("undecided");
+  });
+  return Promise.any(decided).catch(() => {
+    throw new Error(`cannot tell whether the other cosigners made a precommit that it shows; ${silent.join("; ")}`);
+  });
+}

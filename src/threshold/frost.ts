@@ -1,0 +1,139 @@
+// FROST(Ed25519, SHA-512), as RFC 9591 has it. The numbers in comments are its sections. Nothing here keeps state or
+// decides what may be signed: see cosigner.ts for that.
+import { createHash, randomBytes } from "node:crypto";
+import {
+  addElements,
+  type Element,
+  IDENTITY,
+  inverse,
+  isElement,
+  isScalar,
+  minus,
+  plus,
+  reduce,
+  type Scalar,
+  scalarOf,
+  scale,
+  times,
+  timesBase,
+  timesPlus,
+} from "./group.js";
+
+/** Secret, and good for one signature share. Two shares from one pair would give away the key's share. */
+export interface Nonces {
+  readonly hiding: Scalar;
+  readonly binding: Scalar;
+}
+
+export interface Commitment {
+  /** The participant's identifier, from 1. */
+  readonly id: number;
+  readonly hiding: Element;
+  readonly binding: Element;
+}
+
+/** What every participant derives from one message and one list of commitments. All of it is public. */
+export interface Session {
+  readonly participants: readonly Participant[];
+  readonly groupCommitment: Element;
+  readonly challenge: Scalar;
+}
+
+interface Participant {
+  readonly id: number;
+  readonly bindingFactor: Scalar;
+  /** Its term of the group commitment. */
+  readonly commitmentShare: Element;
+}
+
+// 6.1. H2 has no context string, which is what makes the result an ordinary Ed25519 signature.
+const CONTEXT = "FROST-ED25519-SHA512-v1";
+const H = (...parts: (string | Uint8Array)[]): Buffer =>
+  parts.reduce((hash, part) => hash.update(part), createHash("sha512")).digest();
+const H1 = (...parts: Uint8Array[]): Scalar => reduce(H(CONTEXT, "rho", ...parts));
+const H2 = (...parts: Uint8Array[]): Scalar => reduce(H(...parts));
+const H3 = (...parts: Uint8Array[]): Scalar => reduce(H(CONTEXT, "nonce", ...parts));
+const H4 = (message: Uint8Array): Buffer => H(CONTEXT, "msg", message);
+const H5 = (...parts: Uint8Array[]): Buffer => H(CONTEXT, "com", ...parts);
+
+/** 5.1, commit, with nonce_generate of 4.1. Only tests give `random`. */
+export function commit(
+  id: number,
+  secret: Scalar,
+  random: (length: number) => Uint8Array = randomBytes,
+): { nonces: Nonces; commitment: Commitment } {
+  const nonces = { hiding: H3(random(32), secret), binding: H3(random(32), secret) };
+  return { nonces, commitment: { id, hiding: timesBase(nonces.hiding), binding: timesBase(nonces.binding) } };
+}
+
+export function wipeNonces({ hiding, binding }: Nonces): void {
+  hiding.fill(0);
+  binding.fill(0);
+}
+
+/** 5.2: a commitment from another participant must pass this before any use. */
+export const isCommitment = ({ hiding, binding }: Commitment): boolean => isElement(hiding) && isElement(binding);
+
+/** 4.3 to 4.6. The list must be in rising order of identifier, and each commitment valid. */
+export function openSession(groupKey: Element, list: readonly Commitment[], message: Uint8Array): Session {
+  if (list.some(({ id }, index) => id <= (list[index - 1]?.id ?? 0))) {
+    throw new Error("the commitments are not in rising order of identifier");
+  }
+  // 4.3, encode_group_commitment_list, and 4.4, compute_binding_factors.
+  const encodedList = list.flatMap(({ id, hiding, binding }) => [scalarOf(id), hiding, binding]);
+  const prefix = [groupKey, H4(message), H5(...encodedList)];
+  const participants = list.map(({ id, hiding, binding }) => {
+    const bindingFactor = H1(...prefix, scalarOf(id));
+    return { id, bindingFactor, commitmentShare: addElements(hiding, scale(binding, bindingFactor)) };
+  });
+  // 4.5, compute_group_commitment. SerializeElement (6.1) refuses the identity.
+  const groupCommitment = participants.map(({ commitmentShare }) => commitmentShare).reduce(addElements);
+  if (IDENTITY.equals(groupCommitment)) throw new Error("the group commitment is the identity");
+  // 4.6, compute_challenge.
+  return { participants, groupCommitment, challenge: H2(groupCommitment, groupKey, message) };
+}
+
+/** 4.2, derive_interpolating_value, which is this at `x` = 0: the weight of `id` in the polynomial's value at `x`. */
+export function interpolatingValue(ids: readonly number[], id: number, x = 0): Scalar {
+  let [numerator, denominator] = [scalarOf(1), scalarOf(1)];
+  for (const other of ids.filter((candidate) => candidate !== id)) {
+    numerator = times(numerator, minus(scalarOf(other), scalarOf(x)));
+    denominator = times(denominator, minus(scalarOf(other), scalarOf(id)));
+  }
+  return times(numerator, inverse(denominator));
+}
+
+/** 5.2, sign: hiding nonce + binding nonce × binding factor + lambda × challenge × secret. It wipes the nonces. */
+export function signShare(session: Session, id: number, secret: Scalar, nonces: Nonces): Scalar {
+  // With nonces of zero, the share would be the secret times a public number.
+  if (nonces.hiding.every((byte) => byte === 0)) throw new Error("these nonces have been used");
+  const nonce = timesPlus(nonces.binding, participantOf(session, id).bindingFactor, nonces.hiding);
+  wipeNonces(nonces);
+  const share = timesPlus(weightedChallenge(session, id), secret, nonce);
+  nonce.fill(0);
+  return share;
+}
+
+/** 5.3, aggregate. Each share must have passed `isScalar`, and the caller verifies the result. */
+export const aggregate = ({ groupCommitment }: Session, shares: readonly Scalar[]): Buffer =>
+  Buffer.concat([groupCommitment, shares.reduce(plus)]);
+
+/** 5.3, verify_signature_share. 5.4 uses it to find who spoilt a signature. */
+export function isValidShare(session: Session, id: number, verifyingShare: Element, share: Buffer): boolean {
+  // libsodium does not multiply by zero. An honest share is zero once in 2^252 times.
+  if (!isScalar(share) || share.every((byte) => byte === 0)) return false;
+  const weightedKey = scale(verifyingShare, weightedChallenge(session, id));
+  return timesBase(share).equals(addElements(participantOf(session, id).commitmentShare, weightedKey));
+}
+
+/** lambda × challenge. */
+function weightedChallenge({ participants, challenge }: Session, id: number): Scalar {
+  const ids = participants.map((participant) => participant.id);
+  return times(interpolatingValue(ids, id), challenge);
+}
+
+function participantOf({ participants }: Session, id: number): Participant {
+  const participant = participants.find((candidate) => candidate.id === id);
+  if (!participant) throw new Error(`the commitments have none of participant ${id}`);
+  return participant;
+}

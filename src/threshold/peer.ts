@@ -1,0 +1,70 @@
+// Another cosigner of one validator, over mutual-TLS gRPC. No call rejects: a fault is a refusal that may pass.
+import type { MethodDefinition, ServiceError } from "@grpc/grpc-js";
+import { printable } from "../common/text.js";
+import { formatHostPort } from "../config/address.js";
+import type { ThresholdConfig } from "../config/config.js";
+import {
+  type AccountResponse,
+  CosignerService as api,
+  type CommitmentList,
+  type CommitResponse,
+  type DescribeResponse,
+  type SharesResponse,
+} from "../gen/pawl/v1/cosigner.js";
+import { Connection } from "../net/grpc-connection.js";
+import type { Request as Asked } from "../protocols/tendermint/replies.js";
+import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
+import type { TlsMaterial } from "../tls/files.js";
+import { fromStatus } from "../transport/grpc/status.js";
+
+/** No signature waits for this, unless it cannot be made without that peer. */
+const CALL_TIMEOUT_MS = 3_000;
+
+export class Peer {
+  readonly connection: Connection;
+
+  constructor(
+    readonly id: number,
+    address: string,
+    tls: TlsMaterial,
+    private readonly validator: string,
+  ) {
+    this.connection = new Connection(address, tls);
+  }
+
+  commit(asked: Asked): Promise<CommitResponse | Refusal> {
+    return this.#call(api.commit, { validator: this.validator, request: { sum: asked } });
+  }
+
+  sign(ticket: string, lists: CommitmentList[]): Promise<SharesResponse | Refusal> {
+    return this.#call(api.sign, { validator: this.validator, ticket, lists });
+  }
+
+  /** One cosigner that is listed under two addresses must not count twice. */
+  async describe(): Promise<DescribeResponse | Refusal> {
+    const reply = await this.#call(api.describe, { validator: this.validator });
+    if (isRefusal(reply) || reply.id === this.id) return reply;
+    return refuse("invalid", `cosigner ${reply.id} answers there; check the order of threshold.cosigners`);
+  }
+
+  account(signBytes: Uint8Array): Promise<AccountResponse | Refusal> {
+    return this.#call(api.account, { validator: this.validator, signBytes });
+  }
+
+  #call<In, Out>(method: MethodDefinition<In, Out>, request: In): Promise<Out | Refusal> {
+    return this.connection.call(method, request, CALL_TIMEOUT_MS).catch((error: ServiceError) => {
+      const details = printable(error.details ?? error.message, 300);
+      return fromStatus({ code: error.code, details }) ?? refuse("unavailable", details);
+    });
+  }
+}
+
+/** All the cosigners but this one. */
+export const peersOf = ({ id, cosigners }: ThresholdConfig, tls: TlsMaterial, validator: string): Peer[] =>
+  cosigners.flatMap((address, index) =>
+    index + 1 === id ? [] : [new Peer(index + 1, formatHostPort(address), tls, validator)],
+  );
+
+export function closePeers(peers: readonly Peer[]): void {
+  for (const { connection } of peers) connection.close();
+}

@@ -1,0 +1,71 @@
+// The Cosigner service, which only the other cosigners' certificates may call.
+import { printable } from "../common/text.js";
+import type { ThresholdConfig } from "../config/config.js";
+import * as wire from "../gen/pawl/v1/cosigner.js";
+import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
+import type { Caller } from "../signer/task.js";
+import { type Call, type Service, unary } from "../transport/grpc/service.js";
+import { MAX_REQUEST_BYTES } from "../transport/limits.js";
+import type { Member } from "./member.js";
+import { cosignerName } from "./settings.js";
+
+/** Both are asked at each call, since a reload may change them. */
+export interface Cluster {
+  settings(): ThresholdConfig | undefined;
+  /** The validator with that ledger ID, if it is serving and its key is a share. */
+  find(validator: string): { readonly member: Member; hasNode(): boolean } | undefined;
+}
+
+export const isPeerName = (cluster: ThresholdConfig | undefined, name: string): boolean =>
+  !!cluster?.cosigners.some((_, index) => index + 1 !== cluster.id && name === cosignerName(index + 1));
+
+export function cosignerService(cluster: Cluster): Service {
+  type Found = NonNullable<ReturnType<Cluster["find"]>>;
+  const withMember =
+    <In extends { validator: string }, Out>(answer: (found: Found, request: In, caller: Caller) => Out) =>
+    (request: In, call: Call): Out | Refusal => {
+      const found = cluster.find(request.validator);
+      if (found) return answer(found, request, { name: `grpc:${call.names[0]}`, gone: () => call.gone() });
+      return refuse("unavailable", `it is not serving ${printable(request.validator)}; see "pawl status" there`);
+    };
+  const api = wire.CosignerService;
+  return {
+    name: "pawl.v1.Cosigner",
+    callers: {
+      has: (name) => isPeerName(cluster.settings(), name),
+      whyNot: (name) => `"${printable(name)}" is not one of the other cosigners`,
+    },
+    maxRequestBytes: MAX_REQUEST_BYTES,
+    methods: [
+      unary(
+        api.commit,
+        wire.CommitRequest,
+        wire.CommitResponse,
+        withMember(({ member }, { request }: wire.CommitRequest, caller) =>
+          member.cosigner.commit(request?.sum, caller),
+        ),
+      ),
+      unary(api.sign, wire.SharesRequest, wire.SharesResponse, (request, call) => {
+        const sign = withMember(({ member }, { ticket, lists }: wire.SharesRequest, caller) =>
+          member.cosigner.sign(ticket, lists, caller),
+        );
+        const reply = sign(request, call);
+        return isRefusal(reply) ? call.refused(reply) : reply;
+      }),
+      unary(
+        api.describe,
+        wire.DescribeRequest,
+        wire.DescribeResponse,
+        withMember(({ member, hasNode }) => member.describe(hasNode())),
+      ),
+      unary(
+        api.account,
+        wire.AccountRequest,
+        wire.AccountResponse,
+        withMember(async ({ member }, { signBytes }: wire.AccountRequest) => ({
+          accounted: await member.ledgerAccountsFor(signBytes),
+        })),
+      ),
+    ],
+  };
+}

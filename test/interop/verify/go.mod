@@ -1,0 +1,3 @@
+module pawl/interop/verify
+
+go 1.26
