@@ -10,6 +10,7 @@ import { Witness } from "../ledger/witness.js";
 import { tendermint } from "../protocols/tendermint/protocol.js";
 import { type OpenOptions, openStore, readStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
+import { lockHome } from "./lock.js";
 
 export interface Identified {
   readonly validator: ValidatorConfig;
@@ -37,7 +38,7 @@ export async function withStore<T>(
   use: (store: Store) => Promise<T>,
   options: OpenOptions = {},
 ): Promise<T> {
-  const store = await openStore(config, options);
+  const store = await openStore(config, { lock: () => lockHome(config.home), ...options });
   try {
     return await use(store);
   } finally {
