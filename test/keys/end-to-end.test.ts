@@ -112,7 +112,7 @@ describeWith(["softhsm2-util", "cc"], "the signer with a key on a token", () => 
     await home.client().signVote(CHAIN, precommit(7));
     await before.stop();
 
-    const { name, ...table } = emptyToken().config;
+    const { kind: _, name, ...table } = emptyToken().config;
     home.edit((config) => {
       config.key.moved = table;
       config.validator[0].key = "moved";
