@@ -26,11 +26,12 @@ groups:
           summary: "{{ $labels.validator }} was asked to double-sign"
           description: Pawl refused. "pawl audit list" shows who asked.
 
-      # The second half catches a validator that has not signed since its state was made.
+      # The second line catches a validator that has not signed since its state was made.
       - alert: PawlNotSigning
         expr: |-
           pawl_last_signature_age_seconds > 60
           or (pawl_store_up == 1 unless pawl_last_signature_age_seconds)
+          or pawl_started == 0
         for: 2m
         labels: { severity: critical }
         annotations:
