@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { PawlError } from "../common/errors.js";
 import type { Position } from "../guard/position.js";
+import { keepOnRecord } from "../keys/open.js";
 import type { Entry } from "../ledger/entry.js";
 import { importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
@@ -31,6 +32,10 @@ const write = (one: Resident, floor: Position | undefined, change: Write, create
     create,
   });
 
+/** So that the first start needs no token or service, and signs only with the key that was given this state. */
+const recordKey = ({ validator, publicKey, config }: Resident): Promise<void> =>
+  keepOnRecord(validator.key, publicKey, config.home);
+
 export async function initState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
   const exists = new PawlError(
     `${one.validator.name} has sign state already`,
@@ -44,6 +49,7 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
   const change = { kind: "init", caller: operator(), floor: position } as const;
   const result = await write(one, position, (ledger) => ledger.create(change), true);
   if (!result.written) throw exists;
+  await recordKey(one);
   return result;
 }
 
@@ -66,7 +72,9 @@ export async function importState(one: Resident, path: string, takingBack: boole
   settle(doubts, asker);
   const change: Write = async (ledger) =>
     (isBack ? await takeBack(ledger, floor, operator()) : undefined) ?? importFloor(ledger, floor, operator());
-  return write(one, floor.position, change, !state);
+  const result = await write(one, floor.position, change, !state);
+  await recordKey(one);
+  return result;
 }
 
 export async function raiseState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {

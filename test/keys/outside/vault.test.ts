@@ -1,5 +1,5 @@
 import { createPublicKey } from "node:crypto";
-import { readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { expect, it } from "vitest";
 import { readForeignKey } from "../../../src/keys/key-file.js";
 import { addToService } from "../../../src/keys/outside/services.js";
@@ -183,6 +183,18 @@ describeWith(["bao"], "a key in OpenBao", () => {
     await until("the problem to clear", async () => !(await home.json("status")).validators[0].key_problem);
     expect(signer.stderr).not.toContain(token);
     expect(await signer.stop()).toBe(0);
+  });
+
+  it("is recorded by the verb that gives it sign state, and by none that reads", async () => {
+    const [bao, home] = await Promise.all([startOpenBao(), makeHome()]);
+    await bao.api("transit/keys/main", { type: "ed25519" });
+    home.edit(({ key }) => Object.assign(key, { main: { vault: bao.url, token_file: bao.rootTokenFile() } }));
+    const [shown, doctor] = await Promise.all([home.json("keys", "show", "main"), home.run("doctor")]);
+    expect(doctor.stdout).toContain("and its service signs");
+    expect(existsSync(home.path("public-keys"))).toBe(false);
+    await home.ok("state", "init", "--force");
+    await bao.stop();
+    expect((await home.json("keys", "list")).keys[0]).toMatchObject({ custody: "vault", address: shown.address });
   });
 
   it("shows an outage while it is idle, and waits at a start for a token file that is not there yet", async () => {
