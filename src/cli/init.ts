@@ -5,6 +5,7 @@ import { formatHostPort, type HostPort, type NodeAddress } from "../config/addre
 import { closesSomething } from "../home/checks/closing.js";
 import { hostsFor } from "../home/create.js";
 import { IDENTITY_FILE, type InitChoices, initHome, KEY_FILE } from "../home/init.js";
+import { isNewKey, type KeyChoices } from "../home/init-key.js";
 import { loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS } from "../keys/key.js";
 import { publicKeyLines } from "../keys/public-key.js";
@@ -12,10 +13,11 @@ import { formatPosition } from "../protocols/tendermint/messages.js";
 import { DIALECTS } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { collect, homeOf, note, print, verb } from "./command.js";
+import { backupNote, type TokenKeyOptions, tokenKeyOf, tokenKeyOptions } from "./keys-home.js";
 import { askerOf, type FloorOptions, floorOptions } from "./ledgers.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
-interface Options extends FloorOptions, PassphraseOptions, InitChoices {
+interface Options extends FloorOptions, PassphraseOptions, TokenKeyOptions, InitChoices {
   readonly fresh?: boolean;
 }
 
@@ -27,6 +29,7 @@ export function define(command: Command): void {
     'Make a home that "pawl start" runs as it is: config, key, sign state and certificates. Nothing is overwritten.',
     "pawl init --chain test-1 --node tcp://127.0.0.1:26659",
     "pawl init --chain hub-4 --key priv_validator_key.json --state priv_validator_state.json --grpc 10.0.0.2:26659",
+    "pawl init --chain hub-4 --module /path/to/yubihsm_pkcs11.so --token YubiHSM --id 0001 --state state.json",
   )
     .requiredOption("--chain <id>", "the chain ID")
     .option("--key <file>", "take this key (default: generate one)")
@@ -45,33 +48,57 @@ export function define(command: Command): void {
     .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", collect)
     .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument);
   floorOptions(command, "for a key whose state is lost: close every round up to this height");
+  tokenKeyOptions(command, "the key's label on the token (default without --id: main)");
   passphraseOptions(command).action(init);
 }
 
 async function init(options: Options): Promise<void> {
-  if (options.key !== undefined && options.state === undefined && !options.fresh && !closesSomething(options)) {
+  const hasHistory = options.state !== undefined || options.fresh === true || closesSomething(options);
+  const onToken = tokenChoices(options, hasHistory);
+  if (options.key !== undefined && !hasHistory) {
     throw new UsageError(
       "--key needs the key's sign state, or Pawl could sign again what was signed before",
       "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh. " +
         "If its state is lost, add --from-chain or --height H.",
     );
   }
-  if (options.key === undefined && options.state !== undefined) {
-    throw new UsageError("--state belongs to an existing key", "Add --key FILE, or leave --state out.");
+  const choices = { ...options, ...onToken };
+  if (isNewKey(choices) && options.state !== undefined) {
+    throw new UsageError(
+      "--state belongs to an existing key",
+      "Add --key FILE or a token's --module, or leave --state out.",
+    );
   }
   const home = homeOf(options);
   const grpc = options.grpc ?? (options.node ? undefined : DEFAULT_GRPC);
   const prompts = { ...askerOf(options), ask: askSecret, newPassphrase: () => newPassphrase(options) };
-  const { publicKey, floor } = await initHome(home, { ...options, grpc }, prompts);
+  const { publicKey, floor } = await initHome(home, { ...choices, grpc }, prompts);
 
   print(`Made ${home} for chain ${options.chain}. Last position: ${formatPosition(floor.position)}.\n`);
   print((await publicKeyLines(publicKey)).join("\n"));
   for (const node of options.node ?? []) print(await socketLines(node, home));
   if (grpc) print(grpcLines(grpc, home));
   print(`\nThen run: pawl start${options.home ? ` --home ${home}` : ""}`);
-  if (options.key)
-    note(`Keep the old signer stopped. Move ${options.key} to an offline backup, so that nothing else signs with it.`);
-  else note(`Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`);
+  note(keyAdvice(choices, home));
+}
+
+/** Whoever says what a key has signed means one that exists, so a mistyped label never makes a new key. */
+function tokenChoices(options: Options, hasHistory: boolean): Pick<KeyChoices, "onToken" | "existsOnToken"> {
+  const onToken = tokenKeyOf("main", options);
+  const existsOnToken = onToken && options.key === undefined && hasHistory;
+  if (options.extractable && (!onToken || existsOnToken)) {
+    throw new UsageError("--extractable is for a key that Pawl puts on a token", "Leave it out.");
+  }
+  if (onToken && (options.plaintext || (options.passphraseFile !== undefined && options.key === undefined))) {
+    throw new UsageError("a key on a token has no passphrase", "Leave out --passphrase-file and --plaintext.");
+  }
+  return { onToken, existsOnToken };
+}
+
+function keyAdvice({ key, onToken, existsOnToken, extractable }: KeyChoices, home: string): string {
+  if (key) return `Keep the old signer stopped. Move ${key} to an offline backup, so that nothing else signs with it.`;
+  if (existsOnToken) return "Keep any old signer stopped, and take its PIN away. While it has the PIN, it can sign.";
+  return onToken ? backupNote(extractable) : `Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`;
 }
 
 async function socketLines(node: NodeAddress, home: string): Promise<string> {

@@ -1,7 +1,9 @@
+import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
 import { lastingPath } from "../home/create.js";
+import { keyReacher } from "../home/migrate/held-keys.js";
 import { migrateHome } from "../home/migrate/migrate.js";
 import { type Choices, type Named, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
 import { loadIdentity } from "../keys/identity.js";
@@ -11,7 +13,7 @@ import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
 import { forceOption } from "./ledgers.js";
-import { newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
+import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
 interface Options extends CommonOptions, PassphraseOptions {
   readonly chain?: string[];
@@ -21,6 +23,8 @@ interface Options extends CommonOptions, PassphraseOptions {
   readonly dialect?: Choices["dialects"];
   readonly metrics?: HostPort;
   readonly workdir?: string;
+  readonly module?: string;
+  readonly pinFile?: string;
   readonly force?: boolean;
   readonly dryRun?: boolean;
 }
@@ -47,6 +51,8 @@ export function define(command: Command): void {
     .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument)
     .option("--workdir <dir>", "where the old signer's relative paths start")
     .addOption(forceOption())
+    .option("--module <library>", "the PKCS#11 library of keys on a token (default: the config's, or Yubico's usual)")
+    .option("--pin-file <file>", "read the token's PIN from this file (default: from the old config)")
     .addOption(jsonOption());
   passphraseOptions(command).action(migrate);
 }
@@ -71,7 +77,20 @@ function namedDialect(text: string): Named<Dialect> {
 async function migrate(paths: string[], options: Options): Promise<void> {
   const { chain: chains, node: nodes, rpc: rpcs, dialect: dialects, grpc, metrics, workdir, dryRun = false } = options;
   const home = homeOf(options);
-  const plan = await planMigration(paths, { chains, nodes, rpcs, dialects, workdir, grpc: grpc !== undefined });
+  const [module, pinFile] = [options.module, options.pinFile].map((path) => path && resolve(path));
+  const held = {
+    reach: keyReacher({ home, module, pinFile, ask: dryRun ? undefined : askSecret }),
+    mustReach: (module ?? pinFile) !== undefined,
+  };
+  const plan = await planMigration(paths, {
+    chains,
+    nodes,
+    rpcs,
+    dialects,
+    workdir,
+    grpc: grpc !== undefined,
+    ...held,
+  });
   const validators = await migrateHome(
     plan,
     { home, grpc, metrics, passphraseFile: lastingPath(options.passphraseFile, home), dryRun },
@@ -142,7 +161,13 @@ async function lastSteps(validators: readonly Validator[], home: string): Promis
       : []),
     "  2. Stop the old signer for good, and disable its service. If it has run since these files were read or",
     '     copied, run "pawl state import FILE" on each of its state files.',
-    "  3. Remove the old key from every machine, keeping only an offline backup:",
-    ...keyFiles,
+    ...(keyFiles.size > 0
+      ? ["  3. Remove the old key from every machine, keeping only an offline backup:", ...keyFiles]
+      : []),
+    ...(validators.some(({ key }) => "table" in key)
+      ? [
+          `  ${keyFiles.size > 0 ? 4 : 3}. Take the old signer's PIN or AWS credentials away. While it has them, it can sign.`,
+        ]
+      : []),
   ].join("\n");
 }

@@ -3,12 +3,10 @@ import { stringify } from "smol-toml";
 import { messageOf, UsageError } from "../common/errors.js";
 import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
 import type { ValidatorConfig } from "../config/config.js";
-import { parseConfig } from "../config/load.js";
+import { loadConfig, parseConfig } from "../config/load.js";
 import { encodeIdentity } from "../keys/identity.js";
-import type { AlgorithmName, PublicKey } from "../keys/key.js";
-import { encodeKeyFile, readForeignKey } from "../keys/key-file.js";
-import { generatePrivateKey } from "../keys/private-key.js";
-import type { AskSecret } from "../keys/secret.js";
+import type { PublicKey } from "../keys/key.js";
+import { keepAllOnRecord } from "../keys/open.js";
 import type { Floor } from "../ledger/floors.js";
 import type { Dialect } from "../protocols/tendermint/rules.js";
 import { type ImportedFloor, readFloor } from "../protocols/tendermint/state-file.js";
@@ -16,30 +14,21 @@ import { type Closing, checkClosing, closesSomething } from "./checks/closing.js
 import { type Asker, settle, warn } from "./checks/doubt.js";
 import { laterStateBeside } from "./checks/node-home.js";
 import { checkOldSigner } from "./checks/old-signer.js";
-import { checkHomeIsFree, createHome, lastingPath } from "./create.js";
+import { checkHomeIsFree, createHome } from "./create.js";
+import { isNewKey, type KeyChoices, keyTable, obtainKey, type Prompts } from "./init-key.js";
 import { type Identified, identified } from "./ledger.js";
 
 export const KEY_FILE = "keys/main.json";
 export const IDENTITY_FILE = "keys/identity.json";
 
-export interface InitChoices extends Closing {
+export interface InitChoices extends Closing, KeyChoices {
   readonly chain: string;
-  /** Absent means a new key. */
-  readonly key?: string;
   readonly state?: string;
-  readonly algorithm?: AlgorithmName;
   readonly dialect?: Dialect;
   readonly node?: readonly NodeAddress[];
   readonly grpc?: HostPort;
   readonly metrics?: HostPort;
   readonly rpc?: readonly string[];
-  readonly passphraseFile?: string;
-}
-
-export interface Prompts extends Asker {
-  readonly ask: AskSecret;
-  /** Undefined leaves the key unencrypted. */
-  newPassphrase(): Promise<string | undefined>;
 }
 
 export async function initHome(
@@ -47,27 +36,26 @@ export async function initHome(
   choices: InitChoices,
   asker: Prompts,
 ): Promise<{ readonly publicKey: PublicKey; readonly floor: Floor }> {
-  const { chain: chainId, algorithm, passphraseFile } = choices;
+  const { chain: chainId } = choices;
   checkHomeIsFree(home, [KEY_FILE, IDENTITY_FILE]);
   const config = configText(choices, home);
   const validator = validatorIn(config, home);
 
   const tell = (text: string): void => warn(asker, text);
-  const key =
-    choices.key === undefined
-      ? await generatePrivateKey(algorithm ?? "ed25519")
-      : await readForeignKey(choices.key, { algorithm, warn: tell, ask: asker.ask, passphraseFile });
+  const key = await obtainKey(choices, KEY_FILE, home, asker);
   const { publicKey } = key;
   const imported = choices.state === undefined ? undefined : await readFloor(choices.state, publicKey, chainId, tell);
   const files = {
-    [KEY_FILE]: await encodeKeyFile(key, await asker.newPassphrase()),
+    ...(await key.files?.()),
     [IDENTITY_FILE]: encodeIdentity(),
   };
 
   const one = await identified(validator, publicKey);
   const floor = await checkedFloor(one, choices, imported, asker);
   const state = { protocol: one.protocol, publicKey, chainId, kind: imported ? "import" : "init", floor } as const;
+  await key.putOnToken?.();
   await createHome(home, { config, files, grpcHost: choices.grpc?.host, states: [state] });
+  await keepAllOnRecord(loadConfig(home), new Map([["main", publicKey]]));
   return { publicKey, floor };
 }
 
@@ -78,7 +66,7 @@ async function checkedFloor(
   asker: Asker,
 ): Promise<Floor> {
   const { key, state } = choices;
-  if (key === undefined && !closesSomething(choices)) return { position: one.protocol.start };
+  if (isNewKey(choices) && !closesSomething(choices)) return { position: one.protocol.start };
   const { floor, doubts } =
     imported && state !== undefined
       ? await checkOldSigner(one, { stateFiles: [state], floor: imported }, asker)
@@ -88,7 +76,8 @@ async function checkedFloor(
   return floor;
 }
 
-function configText({ chain, node, grpc, metrics, rpc, dialect, passphraseFile }: InitChoices, home: string): string {
+function configText(choices: InitChoices, home: string): string {
+  const { chain, node, grpc, metrics, rpc, dialect } = choices;
   const config = stringify({
     grpc: grpc && {
       listen: formatHostPort(grpc),
@@ -97,7 +86,7 @@ function configText({ chain, node, grpc, metrics, rpc, dialect, passphraseFile }
       client_ca: "tls/ca.crt",
     },
     metrics: metrics && { listen: formatHostPort(metrics) },
-    key: { main: { file: KEY_FILE, passphrase_file: lastingPath(passphraseFile, home) } },
+    key: { main: keyTable(choices, KEY_FILE, home) },
     validator: [
       { chain_id: chain, key: "main", nodes: node?.map(({ url }) => url), clients: grpc && ["client"], rpc, dialect },
     ],

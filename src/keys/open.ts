@@ -1,5 +1,5 @@
 // From a [key.NAME] table to a Key, whatever its custody. A custody's code is loaded only if a table names it.
-import type { KeyConfig } from "../config/config.js";
+import type { Config, KeyConfig } from "../config/config.js";
 import { openFileKey, readFilePublicKey } from "./file/file-key.js";
 import type { Key, PublicKey } from "./key.js";
 import type { AccessOptions, OpenOptions } from "./options.js";
@@ -32,6 +32,17 @@ export function secretFilesOf(config: KeyConfig): (string | undefined)[] {
 /** For a verb that adds a key or gives it sign state, which counts as the key's first use. */
 export async function keepOnRecord(config: KeyConfig, publicKey: PublicKey, home: string): Promise<void> {
   if (config.kind !== "file") (await recordOf(config, home)).write(publicKey);
+}
+
+/** The same, for a home that was just made. `publicKeys` is by the name of each key's table. */
+export async function keepAllOnRecord(
+  { keys, home }: Config,
+  publicKeys: ReadonlyMap<string, PublicKey>,
+): Promise<void> {
+  for (const key of keys) {
+    const publicKey = publicKeys.get(key.name);
+    if (publicKey) await keepOnRecord(key, publicKey, home);
+  }
 }
 
 const recordOf = async (config: OutsideKeyConfig, home: string): Promise<KeyRecord> =>

@@ -5,16 +5,23 @@ import { formatHostPort, type HostPort } from "../../config/address.js";
 import type { ValidatorConfig } from "../../config/config.js";
 import { parseConfig } from "../../config/load.js";
 import { encodeIdentity } from "../../keys/identity.js";
+import type { PublicKey } from "../../keys/key.js";
 import type { PrivateKey } from "../../keys/private-key.js";
 import type { Validator } from "./plan.js";
+import type { KeyTable } from "./source.js";
+import { YUBIHSM_CONFIG } from "./yubihsm.js";
 
 export interface Layout {
   readonly config: string;
   /** Its validators, in the order in which they were given. */
   readonly tables: readonly ValidatorConfig[];
-  /** Both by their path in the home. */
+  /** These three are by their path in the home. */
   readonly keys: ReadonlyMap<string, PrivateKey>;
   readonly identities: ReadonlyMap<string, string>;
+  /** The PINs and the module's config that keys on tokens need. */
+  readonly tokenFiles: ReadonlyMap<string, string>;
+  /** By the name of each key's table. */
+  readonly publicKeys: ReadonlyMap<string, PublicKey>;
 }
 
 export interface Settings {
@@ -28,15 +35,24 @@ export function layOut(validators: readonly Validator[], { home, grpc, metrics, 
   const newIdentity = encodeIdentity();
   const keys = [...new Set(validators.map(({ key }) => key))];
   const identities = [...new Set(validators.map(({ identity = newIdentity }) => identity))];
-  const keyName = (key: PrivateKey): string => (key === keys[0] ? "main" : `key-${keys.indexOf(key) + 1}`);
+  const keyName = (key: Validator["key"]): string => (key === keys[0] ? "main" : `key-${keys.indexOf(key) + 1}`);
   const keyFile = (key: PrivateKey): string => `keys/${keyName(key)}.json`;
   const identityFile = (identity = newIdentity): string =>
     identity === identities[0] ? "keys/identity.json" : `keys/identity-${identities.indexOf(identity) + 1}.json`;
+  const held = keys.filter((key) => "table" in key);
+  // Keys with one PIN share its file, so that a wrong PIN is tried once for them all.
+  const pins = [...new Set(held.flatMap(({ pin }) => pin ?? []))];
+  const pinFile = (pin: string): string => (pin === pins[0] ? "keys/pin" : `keys/pin-${pins.indexOf(pin) + 1}`);
+  const connectors = [...new Set(held.map(({ connector = "" }) => connector))].join("");
+  const tableOf = (key: Validator["key"]): KeyTable => {
+    if (!("table" in key)) return { file: keyFile(key), passphrase_file: passphraseFile };
+    return key.pin === undefined ? key.table : { ...key.table, pin_file: pinFile(key.pin) };
+  };
 
   const config = stringify({
     grpc: grpc && { listen: formatHostPort(grpc) },
     metrics: metrics && { listen: formatHostPort(metrics) },
-    key: Object.fromEntries(keys.map((key) => [keyName(key), { file: keyFile(key), passphrase_file: passphraseFile }])),
+    key: Object.fromEntries(keys.map((key) => [keyName(key), tableOf(key)])),
     validator: validators.map(({ chainId, name, key, nodes, identity, stopHeight, rpc, dialect }) => ({
       chain_id: chainId,
       name: name === chainId ? undefined : name,
@@ -62,7 +78,12 @@ export function layOut(validators: readonly Validator[], { home, grpc, metrics, 
   return {
     config: `${config.trimEnd()}\n`,
     tables,
-    keys: new Map(keys.map((key) => [keyFile(key), key])),
+    keys: new Map(keys.flatMap((key) => ("table" in key ? [] : [[keyFile(key), key] as const]))),
+    tokenFiles: new Map([
+      ...pins.map((pin) => [pinFile(pin), `${pin}\n`] as const),
+      ...(connectors ? [[YUBIHSM_CONFIG, connectors] as const] : []),
+    ]),
+    publicKeys: new Map(keys.map((key) => [keyName(key), key.publicKey])),
     identities: new Map(identities.map((identity) => [identityFile(identity), identity])),
   };
 }

@@ -1,10 +1,12 @@
 // A new home from another signer's files, for "migrate".
 import type { ValidatorConfig } from "../../config/config.js";
+import { loadConfig } from "../../config/load.js";
 import { encodeKeyFile } from "../../keys/key-file.js";
+import { keepAllOnRecord } from "../../keys/open.js";
 import { settle, warn } from "../checks/doubt.js";
 import { checkOldSigner } from "../checks/old-signer.js";
 import { checkHomeIsFree, createHome } from "../create.js";
-import type { Prompts } from "../init.js";
+import type { Prompts } from "../init-key.js";
 import { identified } from "../ledger.js";
 import { layOut, type Settings } from "./layout.js";
 import type { Plan, Validator } from "./plan.js";
@@ -16,12 +18,12 @@ export async function migrateHome(
   asker: Omit<Prompts, "ask">,
 ): Promise<Validator[]> {
   const { home, grpc, dryRun } = settings;
-  const { config, tables, keys, identities } = layOut(plan.validators, settings);
-  checkHomeIsFree(home, [...keys.keys(), ...identities.keys()]);
+  const { config, tables, keys, identities, tokenFiles, publicKeys } = layOut(plan.validators, settings);
+  checkHomeIsFree(home, [...keys.keys(), ...identities.keys(), ...tokenFiles.keys()]);
   for (const warning of plan.warnings) warn(asker, warning);
 
-  const files = Object.fromEntries(identities);
-  if (!dryRun) {
+  const files = Object.fromEntries([...identities, ...tokenFiles]);
+  if (!dryRun && keys.size > 0) {
     const passphrase = await asker.newPassphrase();
     for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
   }
@@ -40,6 +42,7 @@ export async function migrateHome(
         ({ protocol, publicKey, chainId, kind: "import", floor }) as const,
     );
     await createHome(home, { config, files, grpcHost: grpc?.host, states });
+    await keepAllOnRecord(loadConfig(home), publicKeys);
   }
   return checked.map(({ validator, floor }) => ({ ...validator, floor }));
 }

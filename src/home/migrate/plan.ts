@@ -21,7 +21,7 @@ export interface Named<T> {
   readonly value: T;
 }
 
-export interface Choices extends Pick<Reading, "chains" | "workdir" | "nodes"> {
+export interface Choices extends Pick<Reading, "chains" | "workdir" | "nodes" | "reach" | "mustReach"> {
   /** Nodes will call Pawl, so a validator need not dial any. */
   readonly grpc?: boolean;
   /** These replace the RPC that a node's config names. */
@@ -53,7 +53,7 @@ export async function planMigration(paths: readonly string[], choices: Choices =
   const missing = choices.chains?.find((id) => !found.some(({ chainId }) => chainId === id));
   if (missing !== undefined || found.length === 0) {
     throw new SetupError(
-      `found no key file to carry over${missing === undefined ? "" : ` for chain "${missing}"`}`,
+      `found no key file, and reached no other key, to carry over${missing === undefined ? "" : ` for chain "${missing}"`}`,
       [...left, "docs/migrating.md says how to move a key that is in an HSM."].join("\n"),
     );
   }

@@ -3,9 +3,10 @@ import { existsSync, realpathSync } from "node:fs";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { parseDocument } from "yaml";
 import { z } from "zod/v3";
-import { SetupError } from "../../common/errors.js";
+import { explain, PawlError, SetupError } from "../../common/errors.js";
 import { readText } from "../../common/files.js";
 import type { NodeAddress } from "../../config/address.js";
+import type { PublicKey } from "../../keys/key.js";
 import type { PrivateKey } from "../../keys/private-key.js";
 
 /** A node that the old signer dials. */
@@ -15,11 +16,36 @@ export interface Connection {
   readonly stopHeight?: bigint;
 }
 
+/** The settings of a [key.NAME] table. */
+export type KeyTable = Readonly<Record<string, string | undefined>>;
+
+/** What the old config says of a key that is not in a file. */
+export interface Place {
+  readonly kind: "token" | "service";
+  /** Follows the words "its key is in". */
+  readonly holder: string;
+  readonly table: KeyTable;
+  readonly slot?: number;
+  /** Where Yubico's module finds the device. */
+  readonly connector?: { readonly url: string; readonly warning?: string };
+  /** A PIN that the old signer kept off the disk stays off it. */
+  readPin?(): { readonly text: string; readonly from: string; readonly onDisk: boolean } | undefined;
+}
+
+/** A key that stays where it is. */
+export interface HeldKey {
+  readonly publicKey: PublicKey;
+  readonly table: KeyTable;
+  /** The text of the files that it needs in the home. */
+  readonly pin?: string;
+  readonly connector?: string;
+}
+
 /** One key on one chain. */
 export interface Found {
   readonly tool: "node" | "tmkms" | "Horcrux" | "cosmos/kms";
   readonly chainId: string;
-  readonly key: PrivateKey;
+  readonly key: PrivateKey | HeldKey;
   readonly keyFiles: readonly string[];
   /** Every one of them must exist. */
   readonly stateFiles: readonly [string, ...string[]];
@@ -35,6 +61,10 @@ export interface Reading {
   readonly workdir?: string;
   /** These replace a validator's nodes. With only one validator, they need not name it. */
   readonly nodes?: readonly { readonly validator?: string; readonly node: NodeAddress }[];
+  /** Asks a token or a service for its key. Without this, such keys are left out. */
+  readonly reach?: (place: Place, warn: Reading["warn"]) => Promise<HeldKey>;
+  /** The operator has asked for such keys, so one that cannot be reached is an error. */
+  readonly mustReach?: boolean;
   warn(text: string): void;
   /** Names something that the new home will not have. */
   leave(text: string): void;
@@ -44,6 +74,26 @@ export function isWanted(chainId: string, { chains, leave }: Reading): boolean {
   if (!chains || chains.includes(chainId)) return true;
   leave(`chain ${chainId}: --chain does not name it`);
   return false;
+}
+
+/** Undefined for a key that is left out, so that the chains with key files can still be carried over. */
+export async function reachKey(
+  place: Place,
+  chainId: string,
+  stateFile: string,
+  reading: Reading,
+): Promise<HeldKey | undefined> {
+  const where = `chain ${chainId}: its key is in ${place.holder}`;
+  const later = `Once its key is set up, import its state from ${stateFile}`;
+  try {
+    if (reading.reach) return await reading.reach(place, reading.warn);
+    reading.leave(`${where}. ${later}`);
+  } catch (error) {
+    if (reading.mustReach || !(error instanceof PawlError)) throw error;
+    reading.warn(`chain ${chainId} is left out, since its key could not be reached.`);
+    reading.leave(`${where}, but ${explain(error).replace(/\.$/, "")}. ${later}`);
+  }
+  return undefined;
 }
 
 export const unusable = (path: string, fault: string): SetupError =>

@@ -23,6 +23,8 @@ export interface TokenAccess extends AccessOptions {
 export interface NewKeyOptions extends TokenAccess {
   /** The token may give the key out under wrap, as some need for a backup. */
   readonly extractable?: boolean;
+  /** What to advise if the token holds a key of that name already. */
+  readonly takenHint?: string;
 }
 
 export interface Connection {
@@ -59,7 +61,7 @@ export async function connect(
 
 async function visit<Result>(
   config: TokenConfig,
-  options: TokenAccess & { readonly writable?: boolean },
+  options: NewKeyOptions & { readonly writable?: boolean },
   task: (connection: Connection) => Promise<Result>,
 ): Promise<Result> {
   const pin = pinOf(config, options);
@@ -67,7 +69,8 @@ async function visit<Result>(
   try {
     return await task(await connect(child, config, pin, options.writable));
   } catch (error) {
-    throw explainFault(config, error);
+    const taken = error instanceof TokenFault && error.kind === "taken" && options.takenHint;
+    throw explainFault(config, taken ? new TokenFault("taken", error.message, taken) : error);
   } finally {
     pin.forget();
     await child.close();
@@ -92,6 +95,22 @@ export function proveTokenKey(config: TokenKeyConfig, options: TokenAccess): Pro
   });
 }
 
+/** The label and the serial number of the token that is in a slot now. */
+export async function tokenInSlot(
+  module: string,
+  slot: number,
+  { home, folder = home }: TokenAccess,
+): Promise<TokenInfo> {
+  const child = new TokenProcess({}, folder);
+  try {
+    return await child.call("connect", { module, slot }, false);
+  } catch (error) {
+    throw explainFault({ module, token: `in slot ${slot}` }, error);
+  } finally {
+    await child.close();
+  }
+}
+
 export interface TokenContents extends TokenInfo {
   readonly keys: readonly (Omit<ListedKey, "publicKey"> & { readonly publicKey?: PublicKey })[];
 }
@@ -104,7 +123,7 @@ export function listToken(config: TokenConfig, options: AccessOptions): Promise<
   });
 }
 
-function tokenAlgorithm(name: AlgorithmName): TokenAlgorithm {
+export function tokenAlgorithm(name: AlgorithmName): TokenAlgorithm {
   const algorithm = TOKEN_ALGORITHMS.find((known) => known === name);
   if (algorithm) return algorithm;
   throw new UsageError(

@@ -165,9 +165,10 @@ export class Cryptoki {
 }
 
 /** By label and serial number, since slot numbers change. */
-function findToken(api: Binding, { token, serial }: TokenAddress): TokenInfo & { slot: Handle } {
+function findToken(api: Binding, { token, serial, slot: number }: TokenAddress): TokenInfo & { slot: Handle } {
   const unpad = (text: string): string => text.replace(/[ \0]+$/, "");
   const present = api.C_GetSlotList(true).flatMap((slot) => {
+    if (number !== undefined && slot.readUInt32LE() !== number) return [];
     try {
       const { label, serialNumber } = api.C_GetTokenInfo(slot);
       return [{ slot, label: unpad(label), serial: unpad(serialNumber) }];

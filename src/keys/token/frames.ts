@@ -27,9 +27,10 @@ export const jsonFrame = (kind: number, value: unknown): Buffer => frame(kind, B
  * - `device`: connecting again may mend it.
  * - `setup`: only the operator can.
  * - `pin`: the token refused the PIN.
+ * - `taken`: the label or the ID of a new key belongs to another.
  * - `message`: the token is well, but did not sign this message.
  */
-export type FaultKind = "device" | "setup" | "pin" | "message";
+export type FaultKind = "device" | "setup" | "pin" | "taken" | "message";
 
 export class TokenFault extends Error {
   constructor(
@@ -45,6 +46,8 @@ export interface TokenAddress {
   readonly module: string;
   readonly token?: string;
   readonly serial?: string;
+  /** Only for reading another signer's config, since slot numbers change. */
+  readonly slot?: number;
 }
 
 export interface TokenInfo {

@@ -79,7 +79,7 @@ export class NewKey {
       const holds = (kind: number): boolean => this.token.find({ class: kind, ...attributesOf(name) }).length > 0;
       if (!holds(CKO_PRIVATE_KEY) && !holds(CKO_PUBLIC_KEY)) continue;
       const hint = `Pawl never overwrites a key. Choose another ${"id" in name ? "ID" : "label"}.`;
-      throw new TokenFault("device", `it already holds a key ${describeKey(name)}`, hint);
+      throw new TokenFault("taken", `it already holds a key ${describeKey(name)}`, hint);
     }
   }
 
