@@ -1,15 +1,14 @@
 // The programs that a run needs. Each gives its path and version, or throws Absent.
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { goBinary, nodeBinary } from "../test/support/go.mjs";
-import { run } from "./processes.mjs";
+import { HORCRUX_MODULE, horcruxBinary, TMKMS_VERSION, tmkmsBinary } from "../test/support/signers.mjs";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "pawl");
-const TMKMS_VERSION = "0.15.0";
 
 /** Its message gets published, so details, which may hold paths, go in `cause`. */
 export class Absent extends Error {}
@@ -38,22 +37,11 @@ const fileSigner = (release, module) => async () => ({
 export const TOOLS = {
   "CometBFT priv_val_server": fileSigner("0.38", "github.com/cometbft/cometbft"),
   "Tendermint priv_val_server": fileSigner("0.35", "github.com/tendermint/tendermint"),
-  async Horcrux() {
-    const module = "github.com/strangelove-ventures/horcrux/v3";
-    const path = await built(goBinary(join(ROOT, "bench/horcrux"), `${module}/cmd/horcrux`), "go build");
-    return { path, version: required("bench/horcrux", module) };
-  },
-  async tmkms() {
-    const root = join(CACHE, `tmkms-${TMKMS_VERSION}`);
-    const path = join(root, "bin/tmkms");
-    if (!existsSync(path)) {
-      versionOf("cargo");
-      mkdirSync(root, { recursive: true });
-      const install = ["cargo", "install", "tmkms", "--version", TMKMS_VERSION, "--features", "softsign", "--locked"];
-      await built(run([...install, "--root", root], { log: join(root, "install.log") }), "cargo install");
-    }
-    return { path, version: TMKMS_VERSION };
-  },
+  Horcrux: async () => ({
+    path: await built(horcruxBinary(), "go build"),
+    version: required("test/interop/horcrux", HORCRUX_MODULE),
+  }),
+  tmkms: async () => ({ path: await built(tmkmsBinary(), "cargo install"), version: TMKMS_VERSION }),
   async "cosmos/kms"() {
     throw new Absent("the Go module proxy does not serve it");
   },

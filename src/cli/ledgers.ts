@@ -8,6 +8,7 @@ import type { Closing } from "../home/checks/closing.js";
 import type { Asker } from "../home/checks/doubt.js";
 import { type Identified, identified, type Resident } from "../home/ledger.js";
 import { readPublicKey } from "../keys/open.js";
+import { STEP_NAMES } from "../protocols/tendermint/messages.js";
 import { MAX_HEIGHT, MAX_ROUND } from "../protocols/tendermint/rules.js";
 import { type CommonOptions, homeOf, note, pickValidator } from "./command.js";
 import { askSecret } from "./secret.js";
@@ -37,15 +38,23 @@ export const floorOptions = (command: Command, aboutHeight: string): Command =>
   command
     .option("--height <height>", aboutHeight, parseHeight)
     .option("--round <round>", "close that height only up to this round, for a chain that is stuck there", parseRound)
+    .option("--step <step>", "close that round only up to this step: proposal, prevote or precommit", parseStep)
     .addOption(
       new Option("--from-chain", "close up to the height that the chain is deciding, by the RPC").conflicts("height"),
     )
     .addOption(forceOption())
     .hook("preAction", () => {
-      const { height, round } = command.opts<FloorOptions>();
-      if (round === undefined || height !== undefined) return;
-      throw new UsageError("--round needs --height", "Give the height at which the chain is stuck.");
+      const { height, round, step } = command.opts<FloorOptions>();
+      const hint = "Give the position at which the chain is stuck.";
+      if (round !== undefined && height === undefined) throw new UsageError("--round needs --height", hint);
+      if (step !== undefined && round === undefined) throw new UsageError("--step needs --round", hint);
     });
+
+function parseStep(text: string): number {
+  const step = (STEP_NAMES as readonly string[]).indexOf(text);
+  if (step > 0) return step;
+  throw new InvalidArgumentError("A step is proposal, prevote or precommit.");
+}
 
 function parseRound(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= MAX_ROUND) return Number(text);

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { describe, it } from "vitest";
+import { TMKMS } from "./signers.mjs";
 
 const goModule = new URL("../interop/vectors/", import.meta.url);
 const goMinor = Number(/^go 1\.(\d+)/m.exec(readFileSync(new URL("go.mod", goModule), "utf8"))[1]);
@@ -27,11 +28,13 @@ const tools = {
   script: "apt-get install bsdutils",
   python3: "apt-get install python3",
   unshare: "apt-get install util-linux, and allow user namespaces",
+  tmkms: "install Rust 1.85 or later, and run node test/interop/build-signers.mjs",
   git: "apt-get install git",
 };
 
 function isUsable(tool: string) {
   if (tool === "bao" || tool === "ministack") return existsSync(keyServiceTool(tool));
+  if (tool === "tmkms") return existsSync(TMKMS);
   if (tool === "unshare") return spawnSync("unshare", ["-Urm", "true"]).status === 0;
   if (tool !== "go") return spawnSync("/bin/sh", ["-c", 'command -v "$0"', tool]).status === 0;
   // Inside a module, an older Go that can fetch the release that it needs answers as that release.

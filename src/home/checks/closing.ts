@@ -13,6 +13,8 @@ export interface Closing {
   readonly height?: bigint;
   /** Only with `height`, for a chain that is stuck there. */
   readonly round?: number;
+  /** Only with `round`, for a chain that needs the rest of that round. */
+  readonly step?: number;
   readonly fromChain?: boolean;
 }
 
@@ -20,7 +22,7 @@ export const closesSomething = ({ height, fromChain }: Closing): boolean => heig
 
 export async function checkClosing(
   one: Identified,
-  { height, round, fromChain }: Closing,
+  { height, round, step, fromChain }: Closing,
   asker: Asker,
   readKnown: () => Promise<Known> = async () => ({}),
 ): Promise<{ readonly floor: Floor; readonly doubts: Doubt[] }> {
@@ -38,7 +40,7 @@ export async function checkClosing(
     };
   }
 
-  // An open Pawl makes precommits of its own, and a halted one keeps its watch. With no state, nothing would notice.
+  // An open Pawl makes precommits of its own. For a halted one, a typed height is not worth the wait: it has its watch.
   const mustBeSilent = !known.state || (fromChain && known.state.standing.name !== "open");
   const watched = first.chain && (await watchChain(one, first.chain, { mustBeSilent, mustMove: fromChain }, asker));
   const doubts = watched?.doubts ?? [];
@@ -46,7 +48,7 @@ export async function checkClosing(
     const position = endOf(protocol, trusted(watched).tip + 1n);
     return { floor: { position }, doubts: [...doubts, ...belowSeen(one, position, await readKnown())] };
   }
-  const position = round === undefined ? endOf(protocol, height) : endOf(protocol, height).with(1, BigInt(round));
+  const position = endOf(protocol, height).map((last, index) => BigInt([height, round, step][index] ?? last));
   return { floor: { position }, doubts: [...doubts, ...typedHeightDoubts(one, position, known, watched?.chain)] };
 }
 
