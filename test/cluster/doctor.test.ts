@@ -24,7 +24,10 @@ describeWith(["etcd", "etcdctl"], "the doctor's checks of etcd", () => {
   it("passes a sound cluster, then names a dead member and a lost quorum", async () => {
     const etcd = await startEtcd({ size: 3, tls: true, flags: [`--quota-backend-bytes=${2 ** 28}`] });
     const sound = await doctor(etcd.config);
-    expect(Object.values(sound).map((finding) => finding.slice(0, 3))).toEqual(Array(8).fill("ok:"));
+    // Its verdict depends on the etcd that is installed.
+    const { version, ...rest } = sound;
+    expect(version).toMatch(/etcd 3\.\d+\.\d+ /);
+    expect(Object.values(rest).map((finding) => finding.slice(0, 3))).toEqual(Array(8).fill("ok:"));
     expect(sound.size).toMatch(/of a quota of 256.0 MiB/);
 
     const leader = await etcd.leader();

@@ -10,6 +10,8 @@ import { folderOf, riskOf } from "../../store/sqlite/placement.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 
 const SYNC_SAMPLES = 21;
+/** On a slow disk one sample tells enough, and more would be in a running signer's way. */
+const SAMPLING_MS = 200;
 const SLOW_SYNC_MS = 10;
 const LOW_SPACE_BYTES = 1 << 30;
 
@@ -82,13 +84,15 @@ function measureSync(folder: string): number {
   const probe = join(folder, `doctor.${process.pid}.tmp`);
   const fd = fs.openSync(probe, "wx");
   try {
-    const times = Array.from({ length: SYNC_SAMPLES }, (_, index) => {
+    const times: number[] = [];
+    for (const end = performance.now() + SAMPLING_MS; times.length < SYNC_SAMPLES; ) {
       const start = performance.now();
-      fs.writeSync(fd, Buffer.alloc(4096, index), 0, 4096, 0);
+      fs.writeSync(fd, Buffer.alloc(4096, times.length), 0, 4096, 0);
       fs.fsyncSync(fd);
-      return performance.now() - start;
-    });
-    return times.sort((a, b) => a - b)[SYNC_SAMPLES >> 1] ?? 0;
+      times.push(performance.now() - start);
+      if (performance.now() > end) break;
+    }
+    return times.sort((a, b) => a - b)[times.length >> 1] ?? 0;
   } finally {
     fs.closeSync(fd);
     fs.rmSync(probe);
