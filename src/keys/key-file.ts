@@ -1,9 +1,10 @@
 // A key in a file, encrypted or plain.
 import { SetupError } from "../common/errors.js";
 import { othersCanRead, parseJson, readText } from "../common/files.js";
-import { fieldsOf } from "./fields.js";
+import { type Fields, fieldsOf } from "./fields.js";
 import { decryptKey, encryptKey, KEYSTORE_FORMAT, type Keystore, parseKeystore } from "./file/keystore.js";
 import { type BareKeyOptions, encodePlainKey, parseBareKey, parseJsonKey } from "./file/plain-key.js";
+import type { AlgorithmName } from "./key.js";
 import type { PrivateKey } from "./private-key.js";
 import { type AskSecret, findSecret, type SecretSource } from "./secret.js";
 
@@ -15,10 +16,22 @@ export const isKeystore = (file: KeyFile): file is Keystore => "ciphertext" in f
 export const encodeKeyFile = (key: PrivateKey, passphrase: string | undefined): Promise<string> =>
   passphrase === undefined ? encodePlainKey(key) : encryptKey(key, passphrase);
 
+/** Undefined for a bare key. */
+const jsonIn = (text: string, path: string): Fields | undefined =>
+  text.trimStart().startsWith("{") ? fieldsOf(parseJson(text, `key file ${path}`)) : undefined;
+
+const isGethKeystore = (json: Fields): boolean => "ciphertext" in fieldsOf(json.crypto ?? json.Crypto);
+
 async function parseKeyFile(text: string, path: string, options: BareKeyOptions): Promise<KeyFile> {
-  if (!text.trimStart().startsWith("{")) return parseBareKey(text, path, options);
-  const file = fieldsOf(parseJson(text, `key file ${path}`));
-  return file.format === KEYSTORE_FORMAT ? parseKeystore(file, path) : parseJsonKey(file, path);
+  const json = jsonIn(text, path);
+  if (!json) return parseBareKey(text, path, options);
+  if (isGethKeystore(json)) {
+    throw new SetupError(
+      `${path} is a keystore of geth, which Pawl only imports`,
+      `Run: pawl keys import ${path} NAME`,
+    );
+  }
+  return json.format === KEYSTORE_FORMAT ? parseKeystore(json, path) : parseJsonKey(json, path);
 }
 
 /** One of Pawl's own keys, which nobody else may be able to read. */
@@ -31,27 +44,37 @@ export async function unlock(file: KeyFile, source: Omit<SecretSource, "kind" | 
 }
 
 export interface ForeignKeyOptions extends BareKeyOptions {
-  /** These two matter only if the file is a Pawl keystore. */
+  /** These two matter only if the file is a keystore, of Pawl or of geth. */
   readonly ask?: AskSecret;
   readonly passphraseFile?: string;
 }
 
 /** A key that is being imported, from any file that Pawl recognises. */
 export async function readForeignKey(path: string, options: ForeignKeyOptions): Promise<PrivateKey> {
-  const { algorithm, warn, ask, passphraseFile } = options;
-  const file = await parseKeyFile(readText(path, "key file"), path, options);
+  const { algorithm, warn } = options;
+  const source = { ask: options.ask, file: options.passphraseFile };
+  const checkBeforeUnlocking = (found: AlgorithmName): void => {
+    if (algorithm && algorithm !== found) {
+      throw new SetupError(
+        `the key in ${path} is ${found}, not ${algorithm}`,
+        "Check that it is the right file. If it is, name no algorithm.",
+      );
+    }
+    if (othersCanRead(path)) warn(`other users can read the key file ${path}. Run: chmod 600 ${path}`);
+  };
+  const text = readText(path, "key file");
+  const json = jsonIn(text, path);
+  if (json && isGethKeystore(json)) {
+    checkBeforeUnlocking("secp256k1eth");
+    return (await import("./file/geth-keystore.js")).openGethKeystore(json, path, source);
+  }
+  const file = await parseKeyFile(text, path, options);
   if (file.sharing) {
     throw new SetupError(
       `${path} is one cosigner's share, not a whole key`,
       "A share serves only the cosigner that it was dealt to. To rebuild that one, see docs/threshold.md.",
     );
   }
-  if (algorithm && algorithm !== file.publicKey.algorithm) {
-    throw new SetupError(
-      `the key in ${path} is ${file.publicKey.algorithm}, not ${algorithm}`,
-      "Check that it is the right file. If it is, name no algorithm.",
-    );
-  }
-  if (othersCanRead(path)) warn(`other users can read the key file ${path}. Run: chmod 600 ${path}`);
-  return unlock(file, { ask, file: passphraseFile });
+  checkBeforeUnlocking(file.publicKey.algorithm);
+  return unlock(file, source);
 }

@@ -21,7 +21,7 @@ const PRIVATE_TYPES = new Map<unknown, AlgorithmName>([
 ]);
 
 const KNOWN_FILES =
-  "Pawl reads its own keystore, a priv_validator_key.json, and the key files of tmkms and cosmos/kms.";
+  "Pawl reads its own keystore, a priv_validator_key.json, and the key files of tmkms, cosmos/kms and geth.";
 
 const damaged = (path: string, fault: string): SetupError =>
   new SetupError(`the key file ${path} is damaged: ${fault}`, "Copy it again from the original, or from a backup.");
