@@ -12,6 +12,9 @@ export type NodeAddress = { readonly url: string } & (
   | { readonly scheme: "unix"; readonly path: string }
 );
 
+export type UnixAddress = Extract<NodeAddress, { scheme: "unix" }>;
+
+export const UNIX_ADDRESS_HINT = 'write "unix:///ABSOLUTE/PATH" (107 bytes at most)';
 export const HOST_PORT_HINT = 'write HOST:PORT, such as "127.0.0.1:26659" or "[::1]:26659"';
 export const NODE_ADDRESS_HINT =
   'write "tcp://HOST:PORT" (with no node ID: a node makes a new one at each start), ' +
@@ -33,6 +36,11 @@ export function parseNodeAddress(url: string): NodeAddress | undefined {
   const target = parseHostPort(rest);
   if (!target) return undefined;
   return peerId ? { url, scheme: "noise", peerId, ...target } : { url, scheme: "tcp", ...target };
+}
+
+export function parseUnixAddress(url: string): UnixAddress | undefined {
+  const address = parseNodeAddress(url);
+  return address?.scheme === "unix" && !url.endsWith("/") ? address : undefined;
 }
 
 /** Equal for two spellings of one listening socket, as far as that shows without a name lookup. */
