@@ -5,7 +5,7 @@
 // `claim` takes the first two ways without a key, for a signature that is made elsewhere.
 import { toBase64 } from "../common/text.js";
 import { type Claim, isNew, judgeRepeat, lastPositionIn } from "../guard/guard.js";
-import { heightOf } from "../guard/position.js";
+import { heightOf, isAbove } from "../guard/position.js";
 import type { Change, Entry } from "../ledger/entry.js";
 import type { Ledger } from "../ledger/ledger.js";
 import type { StoppedStanding } from "../ledger/standing.js";
@@ -84,18 +84,20 @@ export class Ratchet {
     const height = heightOf(claim.position);
     if (stop !== undefined && height > stop)
       return refuse("forbidden", `height ${height} is above stop_height ${stop}`);
+    const { start } = this.ledger.trail.protocol;
+    // A key that has reached no height yet has nothing to jump from. In some protocols, 0 is a height like any other.
     const isTooFar = ({ position }: Entry): boolean =>
-      jump !== undefined && heightOf(position) > 0n && height - heightOf(position) > jump;
+      jump !== undefined && isAbove(position.slice(0, 1), start.slice(0, 1)) && height - heightOf(position) > jump;
 
     // A resume, a raise or another signer of the cluster may have lifted what the cached state would refuse.
     let state = this.ledger.cached;
     if (state?.standing.name !== "open" || isTooFar(state)) state = await this.ledger.reconcile();
     if (state.standing.name !== "open") return refuseStopped(state.standing);
-    const last = heightOf(state.position);
     if (isTooFar(state)) {
-      const gap = `height ${height} is more than max_height_jump (${jump}) above ${last}`;
+      const gap = `height ${height} is more than max_height_jump (${jump}) above ${heightOf(state.position)}`;
       return refuse("forbidden", `${gap}; if the chain is really there, run "pawl state raise"`);
     }
+    const last = heightOf(lastPositionIn(state, claim.lane));
     return last - height > REPEAT_WITHIN_HEIGHTS && !isNew(claim, state) ? this.#stale(claim, state) : state;
   }
 
