@@ -4,12 +4,12 @@ import { PawlError } from "../common/errors.js";
 import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
 import { heightOf } from "../guard/position.js";
-import { verify as verifySignature } from "../keys/public-key.js";
 import { verifyTrail } from "../ledger/audit.js";
 import type { Entry } from "../ledger/entry.js";
 import { type Protocol, positionToJson } from "../ledger/protocol.js";
 import { parseEntry, seqOfKey } from "../ledger/record.js";
 import { ENTRY_KINDS, type EntryKind } from "../ledger/standing.js";
+import { verifierFor } from "../protocols/definition.js";
 import { readStore } from "../store/open.js";
 import {
   type CommonOptions,
@@ -92,7 +92,11 @@ async function list(options: ListOptions): Promise<void> {
         const entry = parseEntry(trail.protocol, text);
         if (!entry)
           throw new PawlError(`entry ${seqOfKey(key)} of ${validator.name} cannot be read`, 'Run "pawl audit verify".');
-        if (toHeight !== undefined && heightOf(entry.position) > toHeight) break;
+        const at = heightOf(entry.claim?.position ?? entry.position);
+        const isPast = toHeight !== undefined && at > toHeight;
+        // With several lanes, a later entry can be at a lower height.
+        if (isPast && trail.protocol.maxLanes === 1) break;
+        if (isPast || at < fromHeight) continue;
         const time = Date.parse(entry.time);
         if ((kind && !kind.includes(entry.kind)) || !entry.caller.includes(caller) || time < since || time > until)
           continue;
@@ -125,7 +129,7 @@ async function verify(options: CommonOptions & { readonly head?: string }): Prom
       const identified = await identify(config, validator);
       const verdict = await verifyTrail(
         trailOf(identified, store),
-        (bytes, signature) => verifySignature(identified.publicKey, bytes, signature),
+        verifierFor(identified.protocol, identified.publicKey),
         validator.chain_id,
         options.head?.toLowerCase(),
       );

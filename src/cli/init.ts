@@ -1,15 +1,17 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
+import { toHex } from "../common/text.js";
 import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
 import { closesSomething } from "../home/checks/closing.js";
 import { hostsFor } from "../home/create.js";
 import { IDENTITY_FILE, type InitChoices, initHome, KEY_FILE } from "../home/init.js";
 import { isNewKey, type KeyChoices } from "../home/init-key.js";
+import type { Identified } from "../home/ledger.js";
 import { loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS } from "../keys/key.js";
 import { publicKeyLines } from "../keys/public-key.js";
-import { formatPosition } from "../protocols/tendermint/messages.js";
+import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { collect, homeOf, note, print, verb } from "./command.js";
@@ -32,6 +34,7 @@ export function define(command: Command): void {
     "pawl init --chain hub-4 --module /path/to/yubihsm_pkcs11.so --token YubiHSM --id 0001 --state state.json",
   )
     .requiredOption("--chain <id>", "the chain ID")
+    .addOption(new Option("--protocol <name>", "the network's protocol (default: tendermint)").choices(PROTOCOL_NAMES))
     .option("--key <file>", "take this key (default: generate one)")
     .addOption(
       new Option("--state <file>", "the key's sign state, taken after its old signer was stopped").conflicts([
@@ -41,7 +44,11 @@ export function define(command: Command): void {
       ]),
     )
     .addOption(new Option("--fresh", "the key has never signed on this chain").conflicts(["height", "fromChain"]))
-    .addOption(new Option("--algorithm <name>", "the key's type (default: ed25519)").choices(ALGORITHMS))
+    .addOption(
+      new Option("--algorithm <name>", "the key's type (default: ed25519, or the protocol's only one)").choices(
+        ALGORITHMS,
+      ),
+    )
     .addOption(new Option("--dialect <name>", "only for forks that sign other bytes").choices(DIALECTS))
     .option("--node <url>", "a node to dial: tcp://, unix:// or noise://; may be repeated", many(nodeArgument))
     .option("--grpc <host:port>", "serve gRPC here (default without --node: 127.0.0.1:26659)", hostPortArgument)
@@ -72,12 +79,12 @@ async function init(options: Options): Promise<void> {
   const home = homeOf(options);
   const grpc = options.grpc ?? (options.node ? undefined : DEFAULT_GRPC);
   const prompts = { ...askerOf(options), ask: askSecret, newPassphrase: () => newPassphrase(options) };
-  const { publicKey, floor } = await initHome(home, { ...choices, grpc }, prompts);
+  const made = await initHome(home, { ...choices, grpc }, prompts);
 
-  print(`Made ${home} for chain ${options.chain}. Last position: ${formatPosition(floor.position)}.\n`);
-  print((await publicKeyLines(publicKey)).join("\n"));
+  print(`Made ${home} for chain ${options.chain}. Last position: ${made.protocol.format(made.floor.position)}.\n`);
+  print((await keyLines(made)).join("\n"));
   for (const node of options.node ?? []) print(await socketLines(node, home));
-  if (grpc) print(grpcLines(grpc, home));
+  if (grpc) print(grpcLines(made, grpc, home));
   print(`\nThen run: pawl start${options.home ? ` --home ${home}` : ""}`);
   note(keyAdvice(choices, home));
 }
@@ -101,6 +108,16 @@ function keyAdvice({ key, onToken, existsOnToken, extractable }: KeyChoices, hom
   return onToken ? backupNote(extractable) : `Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`;
 }
 
+async function keyLines({ publicKey, protocol: { describeKey } }: Identified): Promise<string[]> {
+  if (!describeKey) return publicKeyLines(publicKey);
+  const forms = {
+    Algorithm: publicKey.algorithm,
+    "Public key (hex)": toHex(publicKey.bytes),
+    ...describeKey(publicKey),
+  };
+  return Object.entries(forms).map(([label, value]) => `${label.padEnd(22)}${value}`);
+}
+
 async function socketLines(node: NodeAddress, home: string): Promise<string> {
   const laddr =
     node.scheme === "noise"
@@ -109,9 +126,14 @@ async function socketLines(node: NodeAddress, home: string): Promise<string> {
   return `\nIn the config.toml of the node at ${node.url}:\n\npriv_validator_laddr = "${laddr}"`;
 }
 
-function grpcLines({ host, port }: HostPort, home: string): string {
+function grpcLines({ validator }: Identified, { host, port }: HostPort, home: string): string {
   const address = formatHostPort({ host: hostsFor(host)[0] ?? host, port });
   const file = (name: string): string => JSON.stringify(join(home, "tls", name));
+  if (validator.protocol !== "tendermint") {
+    return `
+The node needs the address ${address}, the chain ID, and ca.crt, client.crt and client.key from ${join(home, "tls")}.
+docs/${validator.protocol}.md shows where they go.`;
+  }
   return `
 In the config.toml of a Tendermint 0.35 or Sei node:
 

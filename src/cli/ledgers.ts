@@ -9,7 +9,7 @@ import type { Asker } from "../home/checks/doubt.js";
 import { type Identified, identified, type Resident } from "../home/ledger.js";
 import { readPublicKey } from "../keys/open.js";
 import { STEP_NAMES } from "../protocols/tendermint/messages.js";
-import { MAX_HEIGHT, MAX_ROUND } from "../protocols/tendermint/rules.js";
+import { MAX_ROUND } from "../protocols/tendermint/rules.js";
 import { type CommonOptions, homeOf, note, pickValidator } from "./command.js";
 import { askSecret } from "./secret.js";
 
@@ -36,7 +36,7 @@ export const forceOption = (): Option => new Option("--force", "go on despite th
 /** The ways to say what a verb closes. */
 export const floorOptions = (command: Command, aboutHeight: string): Command =>
   command
-    .option("--height <height>", aboutHeight, parseHeight)
+    .option("--height <height>", `${aboutHeight} (in other protocols, a session or an epoch)`, parseHeight)
     .option("--round <round>", "close that height only up to this round, for a chain that is stuck there", parseRound)
     .option("--step <step>", "close that round only up to this step: proposal, prevote or precommit", parseStep)
     .addOption(
@@ -61,8 +61,9 @@ function parseRound(text: string): number {
   throw new InvalidArgumentError(`A round is a whole number from 0 to ${MAX_ROUND}.`);
 }
 
+/** Its range depends on the validator's protocol, and is checked once that is known. */
 export function parseHeight(text: string): bigint {
   const height = toInteger(text);
-  if (height !== undefined && height >= 1n && height <= MAX_HEIGHT) return height;
-  throw new InvalidArgumentError(`A height is a whole number from 1 to ${MAX_HEIGHT}, with no separators.`);
+  if (height !== undefined && height >= 0n && height < 2n ** 64n) return height;
+  throw new InvalidArgumentError("A height is a whole number of 64 bits at most, with no sign and no separators.");
 }

@@ -5,6 +5,7 @@ import type { ZodIssue } from "zod/v3";
 import { SetupError } from "../common/errors.js";
 import { readText } from "../common/files.js";
 import { type Config, checkConfig } from "./config.js";
+import { checkProtocols } from "./protocols.js";
 import { configSchema } from "./schema.js";
 
 export const configPath = (home: string): string => join(home, "pawl.toml");
@@ -22,8 +23,13 @@ export function loadConfig(home: string): Config {
 
 export function parseConfig(text: string, home: string): Config {
   const path = configPath(home);
-  const result = configSchema(home).safeParse(parseToml(text, path));
-  if (result.success) return checkConfig(result.data, home, path);
+  const written = parseToml(text, path);
+  const result = configSchema(home).safeParse(written);
+  if (result.success) {
+    const config = checkConfig(result.data, home, path);
+    checkProtocols(config, (written as { validator?: object[] }).validator ?? []);
+    return config;
+  }
   // A misspelt key is also a missing one; the misspelling is the more useful news.
   const issues = result.error.issues.toSorted((a, b) => Number(isUnknownKey(b)) - Number(isUnknownKey(a)));
   throw new SetupError(

@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 // The v3 API costs 11 MB less resident memory than the default one.
 import { z } from "zod/v3";
 import { escapeControls, toInteger } from "../common/text.js";
+import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
 import { KEY_ID_HINT, parseKeyId } from "./key-id.js";
@@ -132,6 +133,7 @@ export function configSchema(home: string) {
             `must be ${MAX_CHAIN_ID_BYTES} bytes at most`,
           ),
           key: text,
+          protocol: z.enum(PROTOCOL_NAMES).default("tendermint"),
           name: name.optional(),
           nodes: z.array(nodeAddress).default([]),
           identity: path.default("keys/identity.json"),
@@ -143,6 +145,7 @@ export function configSchema(home: string) {
           rpc: z.array(httpUrl).default([]),
           watch_blocks: integer(1n, 100n).transform(Number).default(10),
           watch_required: z.boolean().default(false),
+          creator_id: integer(1n, 2n ** 32n - 1n).optional(),
         }),
       )
       .default([]),

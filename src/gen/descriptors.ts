@@ -157,6 +157,17 @@ export const PROTO_FILES: { name: string; imports: string[]; symbols: string[]; 
     "base64": "ChNwYXdsL3YxL3JlbGF5LnByb3RvEgdwYXdsLnYxInMKD0V4Y2hhbmdlUmVxdWVzdBIYCgdtZXNzYWdlGAEgASgMUgdtZXNzYWdlEhkKCGNoYWluX2lkGAIgASgJUgdjaGFpbklkEisKEXN0YXRlX2ZpbmdlcnByaW50GAMgASgJUhBzdGF0ZUZpbmdlcnByaW50IlkKEEV4Y2hhbmdlUmVzcG9uc2USGAoHbWVzc2FnZRgBIAEoDFIHbWVzc2FnZRIrChFzdGF0ZV9maW5nZXJwcmludBgCIAEoCVIQc3RhdGVGaW5nZXJwcmludDJICgVSZWxheRI/CghFeGNoYW5nZRIYLnBhd2wudjEuRXhjaGFuZ2VSZXF1ZXN0GhkucGF3bC52MS5FeGNoYW5nZVJlc3BvbnNlYgZwcm90bzM="
   },
   {
+    "name": "pawl/v1/signer.proto",
+    "imports": [],
+    "symbols": [
+      "pawl.v1.SignRequest",
+      "pawl.v1.SignResponse",
+      "pawl.v1.Signer",
+      "pawl.v1.Signer.Sign"
+    ],
+    "base64": "ChRwYXdsL3YxL3NpZ25lci5wcm90bxIHcGF3bC52MSJECgtTaWduUmVxdWVzdBIZCghjaGFpbl9pZBgBIAEoCVIHY2hhaW5JZBIaCghwcmVpbWFnZRgCIAEoDFIIcHJlaW1hZ2UiLAoMU2lnblJlc3BvbnNlEhwKCXNpZ25hdHVyZRgBIAEoDFIJc2lnbmF0dXJlMj0KBlNpZ25lchIzCgRTaWduEhQucGF3bC52MS5TaWduUmVxdWVzdBoVLnBhd2wudjEuU2lnblJlc3BvbnNlYgZwcm90bzM="
+  },
+  {
     "name": "tendermint/privval/service.proto",
     "imports": [
       "tendermint/privval/types.proto"

@@ -6,11 +6,12 @@ import type { Ledger } from "../ledger/ledger.js";
 import { endOf } from "../ledger/protocol.js";
 import { isLive } from "../ledger/standing.js";
 import { lossOf, readSighting } from "../ledger/witness.js";
-import { formatStateFile, formatStateFor, type Successor } from "../protocols/tendermint/successors.js";
+import type { Successor } from "../protocols/tendermint/successors.js";
 import { readChain } from "./checks/chain.js";
 import { type Asker, warn } from "./checks/doubt.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
+import { checkSuccessor, formatExport, formatHandover } from "./state-files.js";
 
 export interface HandedOver {
   /** The state file for the next signer. */
@@ -23,6 +24,7 @@ export interface HandedOver {
 }
 
 export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
+  checkSuccessor(one, to);
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();
@@ -30,7 +32,7 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
     const floor = await handOver(ledger, to, operator());
     const { kind, detail } = await ledger.trail.read();
     const halt = kind === "handover" ? detail : undefined;
-    const text = formatStateFor(to, floor, { id: one.id, store: ledger.trail.store.fingerprint, halt });
+    const text = formatHandover(one, to, floor, { id: one.id, store: ledger.trail.store.fingerprint, halt });
     return { text, floor, halt, earlier: isLive(before.standing) ? undefined : before };
   });
 }
@@ -58,6 +60,6 @@ export function exportState(one: Resident, asker: Asker): Promise<{ readonly tex
     const stored = await exportFloor(trail, state);
     const floor =
       loss && seen ? { position: highest(stored.position, endOf(protocol, heightOf(seen.position))) } : stored;
-    return { text: formatStateFile(floor), isLive: isLive(standing) };
+    return { text: formatExport(one, floor), isLive: isLive(standing) };
   });
 }

@@ -5,11 +5,12 @@ import { formatHostPort, type HostPort, type NodeAddress } from "../config/addre
 import type { ValidatorConfig } from "../config/config.js";
 import { loadConfig, parseConfig } from "../config/load.js";
 import { encodeIdentity } from "../keys/identity.js";
-import type { PublicKey } from "../keys/key.js";
 import { keepAllOnRecord } from "../keys/open.js";
 import type { Floor } from "../ledger/floors.js";
+import { checkAlgorithm } from "../protocols/key-rules.js";
+import { PROTOCOLS, type ProtocolName } from "../protocols/table.js";
 import type { Dialect } from "../protocols/tendermint/rules.js";
-import { type ImportedFloor, readFloor } from "../protocols/tendermint/state-file.js";
+import type { ImportedFloor } from "../protocols/tendermint/state-file.js";
 import { type Closing, checkClosing, closesSomething } from "./checks/closing.js";
 import { type Asker, settle, warn } from "./checks/doubt.js";
 import { laterStateBeside } from "./checks/node-home.js";
@@ -17,12 +18,14 @@ import { checkOldSigner } from "./checks/old-signer.js";
 import { checkHomeIsFree, createHome } from "./create.js";
 import { isNewKey, type KeyChoices, keyTable, obtainKey, type Prompts } from "./init-key.js";
 import { type Identified, identified } from "./ledger.js";
+import { readStateFile } from "./state-files.js";
 
 export const KEY_FILE = "keys/main.json";
 export const IDENTITY_FILE = "keys/identity.json";
 
 export interface InitChoices extends Closing, KeyChoices {
   readonly chain: string;
+  readonly protocol?: ProtocolName;
   readonly state?: string;
   readonly dialect?: Dialect;
   readonly node?: readonly NodeAddress[];
@@ -33,30 +36,39 @@ export interface InitChoices extends Closing, KeyChoices {
 
 export async function initHome(
   home: string,
-  choices: InitChoices,
+  given: InitChoices,
   asker: Prompts,
-): Promise<{ readonly publicKey: PublicKey; readonly floor: Floor }> {
+): Promise<Identified & { readonly floor: Floor }> {
+  const choices = withAlgorithm(given);
   const { chain: chainId } = choices;
   checkHomeIsFree(home, [KEY_FILE, IDENTITY_FILE]);
   const config = configText(choices, home);
   const validator = validatorIn(config, home);
+  if (choices.algorithm) checkAlgorithm(validator, { algorithm: choices.algorithm });
 
   const tell = (text: string): void => warn(asker, text);
   const key = await obtainKey(choices, KEY_FILE, home, asker);
   const { publicKey } = key;
-  const imported = choices.state === undefined ? undefined : await readFloor(choices.state, publicKey, chainId, tell);
+  checkAlgorithm(validator, publicKey);
+  const one = await identified(validator, publicKey);
+  const imported = choices.state === undefined ? undefined : await readStateFile(one, choices.state, tell);
   const files = {
     ...(await key.files?.()),
     [IDENTITY_FILE]: encodeIdentity(),
   };
 
-  const one = await identified(validator, publicKey);
   const floor = await checkedFloor(one, choices, imported, asker);
   const state = { protocol: one.protocol, publicKey, chainId, kind: imported ? "import" : "init", floor } as const;
   await key.putOnToken?.();
   await createHome(home, { config, files, grpcHost: choices.grpc?.host, states: [state] });
   await keepAllOnRecord(loadConfig(home), new Map([["main", publicKey]]));
-  return { publicKey, floor };
+  return { ...one, floor };
+}
+
+/** A protocol that has only one kind of key needs no --algorithm. */
+function withAlgorithm(choices: InitChoices): InitChoices {
+  const { algorithms } = PROTOCOLS[choices.protocol ?? "tendermint"];
+  return algorithms.length === 1 ? { ...choices, algorithm: choices.algorithm ?? algorithms[0] } : choices;
 }
 
 async function checkedFloor(
@@ -77,7 +89,7 @@ async function checkedFloor(
 }
 
 function configText(choices: InitChoices, home: string): string {
-  const { chain, node, grpc, metrics, rpc, dialect } = choices;
+  const { chain, protocol, node, grpc, metrics, rpc, dialect } = choices;
   const config = stringify({
     grpc: grpc && {
       listen: formatHostPort(grpc),
@@ -88,7 +100,15 @@ function configText(choices: InitChoices, home: string): string {
     metrics: metrics && { listen: formatHostPort(metrics) },
     key: { main: keyTable(choices, KEY_FILE, home) },
     validator: [
-      { chain_id: chain, key: "main", nodes: node?.map(({ url }) => url), clients: grpc && ["client"], rpc, dialect },
+      {
+        chain_id: chain,
+        protocol,
+        key: "main",
+        nodes: node?.map(({ url }) => url),
+        clients: grpc && ["client"],
+        rpc,
+        dialect,
+      },
     ],
   });
   return `${config.trimEnd()}\n`;

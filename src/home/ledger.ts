@@ -4,10 +4,10 @@ import type { Config, ValidatorConfig } from "../config/config.js";
 import type { PublicKey } from "../keys/key.js";
 import { addressOf } from "../keys/public-key.js";
 import { Ledger } from "../ledger/ledger.js";
-import type { Protocol } from "../ledger/protocol.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { Witness } from "../ledger/witness.js";
-import { tendermint } from "../protocols/tendermint/protocol.js";
+import type { Definition } from "../protocols/definition.js";
+import { loadProtocol } from "../protocols/table.js";
 import { type OpenOptions, openStore, readStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { lockHome } from "./lock.js";
@@ -17,7 +17,7 @@ export interface Identified {
   readonly publicKey: PublicKey;
   readonly address: string;
   readonly id: string;
-  readonly protocol: Protocol;
+  readonly protocol: Definition;
 }
 
 /** A validator of a home that exists. */
@@ -28,7 +28,7 @@ export interface Resident extends Identified {
 export async function identified(validator: ValidatorConfig, publicKey: PublicKey): Promise<Identified> {
   const address = await addressOf(publicKey);
   const id = ledgerId(address, validator.chain_id);
-  return { validator, publicKey, address: toHex(address), id, protocol: tendermint };
+  return { validator, publicKey, address: toHex(address), id, protocol: await loadProtocol(validator.protocol) };
 }
 
 export const trailOf = ({ id, protocol }: Identified, store: Store): Trail => new Trail(store, id, protocol);

@@ -6,7 +6,6 @@ import { keepOnRecord } from "../keys/open.js";
 import type { Entry } from "../ledger/entry.js";
 import { importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
-import { readFloor } from "../protocols/tendermint/state-file.js";
 import { type Closing, checkClosing, closesSomething } from "./checks/closing.js";
 import { type Asker, settle, warn } from "./checks/doubt.js";
 import { statesElsewhere } from "./checks/elsewhere.js";
@@ -15,6 +14,7 @@ import { checkOldSigner } from "./checks/old-signer.js";
 import { takeBackDoubts } from "./checks/take-back.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
+import { readStateFile } from "./state-files.js";
 
 export interface Result {
   /** What the command was to close. */
@@ -56,7 +56,7 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
 /** With `takingBack`, it also opens a validator that was handed over. */
 export async function importState(one: Resident, path: string, takingBack: boolean, asker: Asker): Promise<Result> {
   const file = resolve(path);
-  const first = await readFloor(file, one.publicKey, one.validator.chain_id, (text) => warn(asker, text));
+  const first = await readStateFile(one, file, (text) => warn(asker, text));
   const known = await readKnown(one);
   const { state } = known;
   const isBack = takingBack && state?.standing.name === "handed_over";

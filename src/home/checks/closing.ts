@@ -27,6 +27,7 @@ export async function checkClosing(
   readKnown: () => Promise<Known> = async () => ({}),
 ): Promise<{ readonly floor: Floor; readonly doubts: Doubt[] }> {
   const { protocol, validator } = one;
+  checkFits(one, { height, round, step, fromChain });
   if (fromChain && validator.rpc.length === 0) {
     throw new UsageError(`--from-chain needs an RPC, and ${validator.name} has none`, "Set rpc, or give --height.");
   }
@@ -50,6 +51,23 @@ export async function checkClosing(
   }
   const position = endOf(protocol, height).map((last, index) => BigInt([height, round, step][index] ?? last));
   return { floor: { position }, doubts: [...doubts, ...typedHeightDoubts(one, position, known, watched?.chain)] };
+}
+
+/** --height, --round and --step are the numbers of a position, in order, whatever the protocol calls them. */
+function checkFits({ protocol: { fields, start }, validator }: Identified, closing: Closing): void {
+  const hint = "Nothing was written. Correct the option.";
+  const doesNotApply = (flag: string): UsageError =>
+    new UsageError(`${flag} does not apply to the protocol ${validator.protocol}`, hint);
+  if (closing.fromChain && validator.protocol !== "tendermint") throw doesNotApply("--from-chain");
+  for (const [index, option] of (["height", "round", "step"] as const).entries()) {
+    const [number, field] = [closing[option], fields[index]];
+    if (number === undefined) continue;
+    if (!field) throw doesNotApply(`--${option}`);
+    const least = index === 0 && start.length > 0 ? 1 : 0;
+    if (number < least || number > field.max) {
+      throw new UsageError(`--${option} takes the ${field.name} as a whole number from ${least} to ${field.max}`, hint);
+    }
+  }
 }
 
 /** --force cannot make a height out of these. */

@@ -59,8 +59,9 @@ async function watchFiles(
   asker: Asker,
 ): Promise<{ floor: ImportedFloor; doubts: Doubt[] }> {
   const stats = stateFiles.map((file) => statSync(file, { throwIfNoEntry: false }));
-  // A pipe can be read only once.
-  if (stats.some((stat) => stat && !stat.isFile())) return { floor: first, doubts: [] };
+  // A pipe can be read only once, and only Tendermint's signers keep a file up to date.
+  if (stats.some((stat) => stat && !stat.isFile()) || validator.protocol !== "tendermint")
+    return { floor: first, doubts: [] };
   const age = Math.max(0, Date.now() - Math.max(...stats.map((stat) => stat?.mtimeMs ?? 0)));
   const left = wait ? WATCH_MS - age : 0;
   const deadline = performance.now() + left;

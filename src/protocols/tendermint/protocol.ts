@@ -20,3 +20,5 @@ export const tendermint: Protocol = {
     return { claim: claimOf(message), chainId: message.chainId, details };
   },
 };
+
+export { tendermint as definition };

@@ -76,7 +76,7 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   };
 }
 
-function noteOf(json: unknown): HandoverNote | undefined {
+export function noteOf(json: unknown): HandoverNote | undefined {
   const { id, store, halt } = (json ?? {}) as Record<string, unknown>;
   if (typeof id !== "string" || typeof store !== "string") return undefined;
   return { id, store, halt: typeof halt === "string" ? printable(halt, 500) : undefined };

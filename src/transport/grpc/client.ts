@@ -1,4 +1,5 @@
 import type { MethodDefinition, ServiceError } from "@grpc/grpc-js";
+import { SignerService } from "../../gen/pawl/v1/signer.js";
 import { PrivValidatorAPIService as api } from "../../gen/tendermint/privval/service.js";
 import { Proposal as WireProposal, Vote as WireVote } from "../../gen/tendermint/types/types.js";
 import { Connection } from "../../net/grpc-connection.js";
@@ -77,6 +78,13 @@ export class PawlClient {
     const response = await this.#call(api.signProposal, request);
     if (!response.proposal) throw new Error("the signer's reply has no proposal");
     return { signature: response.proposal.signature, timestamp: response.proposal.timestamp };
+  }
+
+  /** For BDLS, AlephBFT and Lachesis. `preimage` is the whole message, never its hash. The signature has 64 bytes. */
+  async sign(chainId: string, preimage: Uint8Array): Promise<{ signature: Uint8Array }> {
+    if (!(preimage instanceof Uint8Array)) throw new TypeError("the preimage must be a Uint8Array or a Buffer");
+    const { signature } = await this.#call(SignerService.sign, { chainId, preimage });
+    return { signature };
   }
 
   close(): void {

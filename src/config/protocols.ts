@@ -1,0 +1,31 @@
+// What the config must get right about its validators' protocols.
+import { SetupError } from "../common/errors.js";
+import { checkSharing } from "../protocols/key-rules.js";
+import { hasSetting } from "../protocols/table.js";
+import type { Config, KeyConfig } from "./config.js";
+
+/** `written` is the [[validator]] tables as the file has them, without defaults. */
+export function checkProtocols({ path, validators }: Config, written: readonly object[]): void {
+  for (const [index, validator] of validators.entries()) {
+    const { protocol, key } = validator;
+    const foreign = Object.keys(written[index] ?? {}).filter((setting) => !hasSetting(protocol, setting));
+    if (foreign.length > 0) {
+      throw new SetupError(
+        `${path}: validator[${index + 1}] sets ${foreign.join(" and ")}, which the protocol ${protocol} does not have`,
+        "Remove that, or correct protocol. docs/protocols.md lists the settings of each.",
+      );
+    }
+    if (validator.cluster && protocol !== "tendermint") {
+      throw new SetupError(
+        `${path}: [threshold] is for Tendermint, and the protocol of "${validator.name}" is ${protocol}`,
+        "Serve that validator from a home of its own.",
+      );
+    }
+    // Two files or tokens that hold one key show only once they are opened.
+    for (const earlier of validators.slice(0, index)) {
+      if (placeOf(earlier.key) === placeOf(key)) checkSharing(earlier, validator);
+    }
+  }
+}
+
+const placeOf = (key: KeyConfig): string => (key.kind === "file" ? `file ${key.file}` : `table ${key.name}`);
