@@ -56,6 +56,7 @@ const releases = {
   0.38: { module: COMETBFT, node: "cometbft" },
   "0.40": { module: COMETBFT, node: "cometbft" },
   "1.0": { module: COMETBFT, node: "cometbft", flags: ["-tags=bls12381"] },
+  sei: { module: TENDERMINT, node: "tendermint" },
 };
 
 export const nodeVersions = Object.keys(releases);

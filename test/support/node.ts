@@ -25,7 +25,7 @@ export interface ValidatorOptions {
 }
 
 export interface NetworkOptions {
-  version: "0.34" | "0.35" | "0.37" | "0.38" | "0.40" | "1.0";
+  version: "0.34" | "0.35" | "0.37" | "0.38" | "0.40" | "1.0" | "sei";
   chainId: string;
   /** One node each. A key given twice is listed once in genesis. */
   validators: ValidatorOptions[];
@@ -35,6 +35,7 @@ export interface NetworkOptions {
   /**
    * Over gRPC, consensus.timeout_propose, timeout_prevote and timeout_precommit are also the deadlines of the calls.
    * A lone validator that misses one vote never votes again, so raise all three above any outage of the signer.
+   * Sei has consensus.unsafe_propose_timeout_override and unsafe_vote_timeout_override in their place.
    */
   config?: Settings;
 }
@@ -69,9 +70,14 @@ export class ChainNode {
 
   constructor(readonly version: string) {}
 
+  /** Sei has the commands and the config of Tendermint 0.35. */
+  get #isLike035() {
+    return this.version === "0.35" || this.version === "sei";
+  }
+
   async init({ pubKey, address, laddr, tls, keyFile, stateFile }: ValidatorOptions) {
     this.binary = await nodeBinary(this.version);
-    await this.#command("init", ...(this.version === "0.35" ? ["validator"] : []));
+    await this.#command("init", ...(this.#isLike035 ? ["validator"] : []));
     if (keyFile) copyFileSync(keyFile, this.keyFile);
     if (stateFile) copyFileSync(stateFile, this.stateFile);
     const localKey = readJson(this.keyFile);
@@ -97,7 +103,7 @@ export class ChainNode {
     const file = join(this.home, "config/config.toml");
     const config = parse(readFileSync(file, "utf8"));
     for (const [name, value] of Object.entries(settings)) {
-      const path = (this.version === "0.35" ? name.replaceAll("_", "-") : name).split(".");
+      const path = (this.#isLike035 ? name.replaceAll("_", "-") : name).split(".");
       const key = path.pop();
       const table = path.reduce((parent, child) => parent?.[child], config);
       if (table?.[key] === undefined) throw new Error(`The config.toml of ${this.version} has no ${name}`);
@@ -108,7 +114,7 @@ export class ChainNode {
 
   /** Takes effect at the next start. With no address the node goes back to its key file. */
   setSigner(laddr = "", tls?: TlsFiles) {
-    this.configure({ [this.version === "0.35" ? "priv_validator.laddr" : "priv_validator_laddr"]: laddr });
+    this.configure({ [this.#isLike035 ? "priv_validator.laddr" : "priv_validator_laddr"]: laddr });
     if (!tls) return;
     this.configure({
       "priv_validator.root_ca_file": tls.ca,
@@ -148,7 +154,9 @@ export class ChainNode {
 
   async rpc(path: string) {
     const response = await fetch(new URL(path, this.rpcUrl), { signal: AbortSignal.timeout(10_000) });
-    const { result, error } = await response.json();
+    const json = await response.json();
+    // Sei leaves out the JSON-RPC wrapper.
+    const { result, error } = "jsonrpc" in json ? json : "code" in json ? { error: json } : { result: json };
     if (error) throw new Error(`${path}: ${error.data ?? error.message}`);
     return result;
   }
@@ -209,18 +217,23 @@ export async function createNetwork(options: NetworkOptions) {
     nodes.push(node);
   }
   const genesis = genesisFor(nodes, options);
+  const commitTimeout = `${options.timeoutCommitMs ?? 100}ms`;
   for (const node of nodes) {
     writeFileSync(node.genesisFile, genesis);
     const peers = nodes.filter((other) => other !== node).map((other) => other.peerAddress);
     node.configure({
       "p2p.persistent_peers": peers.join(","),
       "p2p.pex": false,
-      "p2p.addr_book_strict": false,
       "p2p.allow_duplicate_ip": true,
       "p2p.flush_throttle_timeout": "10ms",
       "consensus.peer_gossip_sleep_duration": "20ms",
-      "consensus.timeout_propose": "1s",
-      "consensus.timeout_commit": `${options.timeoutCommitMs ?? 100}ms`,
+      ...(options.version === "sei"
+        ? { "consensus.unsafe_commit_timeout_override": commitTimeout }
+        : {
+            "p2p.addr_book_strict": false,
+            "consensus.timeout_propose": "1s",
+            "consensus.timeout_commit": commitTimeout,
+          }),
       ...options.config,
     });
   }
