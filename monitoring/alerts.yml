@@ -38,6 +38,22 @@ groups:
           summary: "{{ $labels.validator }} is not signing"
           description: Run "pawl status", and check that the node is in sync and the chain is moving.
 
+      - alert: PawlRefusingEverything
+        expr: pawl_refusing == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} refuses every request"
+          description: '"pawl status" has the last refusal, and what to do.'
+
+      - alert: PawlStateAboveChain
+        expr: pawl_state_above_chain == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The sign state of {{ $labels.validator }} is above the chain
+          description: It signs nothing until the chain gets there. "pawl status" has both heights.
+
       - alert: PawlKeyDown
         expr: pawl_key_up == 0
         for: 1m
@@ -67,6 +83,21 @@ groups:
         annotations:
           summary: "{{ $labels.validator }} refuses requests as {{ $labels.outcome }}"
           description: The log has the caller and the reason.
+
+      - alert: PawlStopHeightNear
+        expr: pawl_stop_height - pawl_last_height < 1000
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.validator }} is within 1000 blocks of its stop_height"
+          description: Once the upgrade is done, take stop_height out of the config and reload.
+
+      - alert: PawlChainNeedsValidator
+        expr: pawl_voting_power_ratio >= 1 / 3
+        for: 10m
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.validator }} has a third or more of the voting power"
+          description: The chain stops whenever this validator does, and one refused vote can leave it stuck.
 
       - alert: PawlNodeDisconnected
         expr: pawl_node_connected == 0

@@ -4,19 +4,22 @@ import { toHex } from "../common/text.js";
 import { type Config, checkServable } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
 import { loadIdentity } from "../keys/identity.js";
+import type { PublicKey } from "../keys/key.js";
 import { readPublicKey } from "../keys/open.js";
 import { addressOf } from "../keys/public-key.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { fetchStatus } from "../ops/admin.js";
 import { checkCertificates } from "../ops/doctor/certificates.js";
+import { checkChain } from "../ops/doctor/chain.js";
 import { checkKey, checkState } from "../ops/doctor/custody.js";
 import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
-import { checkNodes, checkRpcs } from "../ops/doctor/network.js";
+import { checkNodes } from "../ops/doctor/network.js";
 import type { Status } from "../ops/status.js";
 import { tendermint } from "../protocols/tendermint/protocol.js";
 import { databasePath, readStore } from "../store/open.js";
 import { SqliteStore } from "../store/sqlite/store.js";
+import type { Store } from "../store/store.js";
 import {
   type CommonOptions,
   homeOf,
@@ -86,10 +89,11 @@ async function examine(config: Config): Promise<Finding[]> {
   if (grpc) await run("certificates", () => checkCertificates(config, grpc, status?.certificates));
 
   const access = { home, ask: isatty(0) ? askSecret : undefined };
-  const addresses = new Map<string, Uint8Array>();
+  const keys = new Map<string, { publicKey: PublicKey; address: Uint8Array }>();
   for (const key of new Set(validators.map(({ key }) => key))) {
     await run(`key ${key.name}`, async () => {
-      addresses.set(key.name, await addressOf(await readPublicKey(key, access)));
+      const publicKey = await readPublicKey(key, access);
+      keys.set(key.name, { publicKey, address: await addressOf(publicKey) });
       return checkKey(
         key,
         access,
@@ -102,7 +106,7 @@ async function examine(config: Config): Promise<Finding[]> {
     readStore(config, async (store) => {
       if (store instanceof SqliteStore) store.checkIntegrity();
       for (const { name, key, chain_id } of validators) {
-        const [check, address] = [`state of ${name}`, addresses.get(key.name)];
+        const [check, address] = [`state of ${name}`, keys.get(key.name)?.address];
         if (address)
           await run(check, () => checkState(home, new Trail(store, ledgerId(address, chain_id), tendermint), check));
       }
@@ -112,7 +116,7 @@ async function examine(config: Config): Promise<Finding[]> {
 
   for (const validator of validators) {
     const { name, key, nodes, identity } = validator;
-    const address = addresses.get(key.name);
+    const known = keys.get(key.name);
     const live = status?.validators.find((candidate) => candidate.name === name);
     if (live?.start_problem) {
       const fix = "Mend that, and it joins by itself. A passphrase or a PIN that must be typed takes a restart.";
@@ -122,7 +126,14 @@ async function examine(config: Config): Promise<Finding[]> {
       await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
     }
     await run(`nodes of ${name}`, () => checkNodes(validator, live));
-    if (address) await run(`rpc of ${name}`, () => checkRpcs(validator, toHex(address)));
+    if (!known) continue;
+    const examined = { config: validator, publicKey: known.publicKey, address: toHex(known.address), live };
+    const checkWithState = async (store: Store): Promise<Finding[]> => {
+      const trail = new Trail(store, ledgerId(known.address, validator.chain_id), tendermint);
+      return checkChain({ ...examined, trail });
+    };
+    // A state that cannot be read has been reported above. The RPCs are still worth a look.
+    await run(`rpc of ${name}`, () => readStore(config, checkWithState).catch(() => checkChain(examined)));
   }
   return findings;
 }

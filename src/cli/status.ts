@@ -7,6 +7,7 @@ import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
 import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
 import { readStore } from "../store/open.js";
+import { describePower } from "../watch/power.js";
 import type { BlockResult } from "../watch/tally.js";
 import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
 import { identify, trailOf } from "./ledgers.js";
@@ -75,6 +76,7 @@ function storedStatus(home: string): Promise<Status> {
         address,
         algorithm: publicKey.algorithm,
         ...state,
+        stop_height: validator.stop_height?.toString(),
         nodes: [],
         clients: [],
       });
@@ -101,6 +103,8 @@ function rowsOf({
   address,
   state,
   latency_ms,
+  last_refusal: refusal,
+  stop_height,
   nodes,
   clients,
   watch,
@@ -113,10 +117,14 @@ function rowsOf({
     ["Key", `${key} (${[algorithm, custody].filter(Boolean).join(", ")}) ${address}`],
     ["Position", state?.position ?? "unknown"],
     ["Last signature", state?.signed_at && `${age(state.signed_at)} ago`],
+    ["Last refusal", refusal && `${age(refusal.time)} ago, to ${refusal.caller}, ${refusal.code}: ${refusal.reason}`],
+    ["Stop height", stop_height],
     ["Latency", latency_ms === undefined ? undefined : `${latency_ms.toFixed(2)} ms (median)`],
     ...nodes.map(({ url, connected, reason }): [string, string] => ["Node", `${url} ${link(connected, reason)}`]),
     ...clients.map(({ name, connected }): [string, string] => ["Client", `${name} ${link(connected)}`]),
     ["Chain watch", watch && (watch.reason ? `${watch.state}: ${watch.reason}` : watch.state)],
+    ["Chain height", watch?.height],
+    ["Voting power", watch?.voting_power && describePower(watch.voting_power)],
     [
       "Blocks",
       watch?.recent.length
@@ -130,6 +138,10 @@ function rowsOf({
         `${watch.signed} signed, ${watch.nil} nil, ` +
           `${missed.map(([reason, count]) => `${count} missed (${reason.replace("_", " ")})`).join(", ") || "0 missed"}, ` +
           `${watch.proposed} proposed${watch.last_proposed ? ` (last at ${watch.last_proposed})` : ""}`,
+    ],
+    [
+      "",
+      watch?.unverifiable ? `${watch.unverifiable} of those votes are aggregated, and cannot be verified` : undefined,
     ],
     ["Halted", state?.halt ? "yes" : "no"],
   ];

@@ -17,7 +17,7 @@ import { warningsAtStart } from "../ops/doctor/disk.js";
 import type { CertificateStatus, Status } from "../ops/status.js";
 import { Upkeep } from "../ops/upkeep.js";
 import type { Privval } from "../protocols/tendermint/privval.js";
-import type { Report } from "../signer/outcome.js";
+import type { Refusal, Report } from "../signer/outcome.js";
 import { databasePath, openStore } from "../store/open.js";
 import { checkFile } from "../store/sqlite/file.js";
 import type { Store } from "../store/store.js";
@@ -163,6 +163,7 @@ export class Daemon {
       if (grpc && isDeepStrictEqual(grpc.listen, current.grpc?.address)) next.grpc = current.grpc;
       else if (grpc && next.tls) {
         const signersOf: ValidatorsOf<Privval> = (client) => this.#signersByClient.get(client);
+        signersOf.turnedAway = (client, refusal) => this.#turnedAway(client, refusal);
         const { createGrpcServer } = await import("./grpc.js");
         next.grpc = createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log);
         await next.grpc.listen();
@@ -215,6 +216,13 @@ export class Daemon {
   /** Logging and metrics wait until the reply is on its way. */
   #note(validator: RunningValidator, report: Report): void {
     if (this.#reports.push([validator, report]) === 1) this.#reportTimer.refresh();
+  }
+
+  /** A node whose chain ID has changed reaches no validator over gRPC, but the status must show its refusals. */
+  #turnedAway(client: string, refusal: Refusal): void {
+    this.#deliverReports();
+    const listing = this.#setup.members.filter(({ config }) => config.clients.includes(client));
+    for (const { seat } of listing) seat.validator?.turnedAway(`grpc:${client}`, refusal, listing.length === 1);
   }
 
   #deliverReports(): void {

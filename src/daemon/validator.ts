@@ -18,20 +18,15 @@ import { logHead } from "../ops/upkeep.js";
 import { Privval } from "../protocols/tendermint/privval.js";
 import { tendermint } from "../protocols/tendermint/protocol.js";
 import { answer } from "../protocols/tendermint/replies.js";
-import type { Report } from "../signer/outcome.js";
+import type { Refusal, Report } from "../signer/outcome.js";
 import { Signer } from "../signer/signer.js";
 import type { Store } from "../store/store.js";
 import { Link } from "../transport/socket/link.js";
 import { Tally } from "../watch/tally.js";
 import type { ChainWatch } from "../watch/watch.js";
 
-const watchSettings = ({ rpc, watch_blocks, watch_required, dialect }: ValidatorConfig): unknown[] => [
-  rpc,
-  watch_blocks,
-  watch_required,
-  dialect,
-];
-
+/** A validator that was served this lately is not the one that a call for an unknown chain was meant for. */
+const SERVED_LATELY_MS = 30_000;
 const LEFT_FREE = "left free for the signer that has this validator now";
 
 export interface Surroundings {
@@ -56,10 +51,11 @@ export class RunningValidator {
   #away = false;
   #Watch: typeof ChainWatch | undefined;
   #watch: ChainWatch | undefined;
-  /** Links and watches that are no longer wanted, until they have ended. */
+  /** Links that are no longer wanted, until they have ended. */
   #ending: Promise<unknown> = Promise.resolve();
   #dialling = false;
   #started = false;
+  #hasSigned = false;
   #haltedAt = { seq: 0, halted: false };
 
   private constructor(
@@ -80,8 +76,11 @@ export class RunningValidator {
       ledger: this.ledger,
       key,
       limits: () => this.config,
-      gate: (_, arrivedAt) => this.#watch?.gate(arrivedAt),
-      observe: (report) => note(this, report),
+      gate: (request, arrivedAt) => this.#watch?.gate(request, arrivedAt),
+      observe: (report) => {
+        this.#hasSigned ||= report.outcome.kind === "signed";
+        note(this, report);
+      },
     });
     this.privval = new Privval(this.signer, () => this.config, publicKeyResponse);
   }
@@ -125,13 +124,15 @@ export class RunningValidator {
   apply(config: ValidatorConfig, identity: Identity | undefined): void {
     const before = this.config;
     const { ledger } = this;
-    if (!this.#started || !isDeepStrictEqual(watchSettings(before), watchSettings(config))) this.#restartWatch(config);
     this.config = config;
     if (config.name !== before.name) {
       this.log = this.#childLog();
       this.#activity = new Activity(ledger.trail.protocol, this.log);
     }
     this.log.level = this.#rootLog.level;
+    // The change may be what mends the refusals.
+    if (!isDeepStrictEqual(before, config)) this.#activity.refusals.endRun();
+    this.#applyToWatch();
     this.#identity = identity;
     this.#dialling = true;
     this.#dial();
@@ -154,6 +155,13 @@ export class RunningValidator {
     this.#tally.observe(report);
   }
 
+  /** One of its clients asked for a chain that it has no validator of. `isOnlyOne` if it has no other validator. */
+  turnedAway(caller: string, refusal: Refusal, isOnlyOne: boolean): void {
+    const { grantedAt, refusals } = this.#activity;
+    const isServed = grantedAt !== undefined && performance.now() - grantedAt < SERVED_LATELY_MS;
+    if (isOnlyOne || !isServed) refusals.note({ type: "public key" }, caller, refusal);
+  }
+
   async status(connectedClients: ReadonlySet<string>): Promise<ValidatorStatus> {
     const { name, chain_id, key, nodes, clients } = this.config;
     return {
@@ -166,6 +174,8 @@ export class RunningValidator {
       ...(await readState(this.ledger.trail, () => this.ledger.reconcile())),
       key_problem: this.key.problem(),
       failure: this.#activity.failure,
+      last_refusal: this.#activity.refusals.last,
+      stop_height: this.config.stop_height?.toString(),
       latency_ms: this.#activity.latencyMs,
       nodes: nodes.map(({ url }) => {
         const link = this.#links.find(({ node }) => node.url === url);
@@ -198,16 +208,18 @@ export class RunningValidator {
     this.#links = this.#links.filter(kept);
   }
 
-  #end(parts: readonly (Link | ChainWatch)[]): void {
+  #end(parts: readonly Link[]): void {
     this.#ending = Promise.allSettled([this.#ending, ...parts.map((part) => part.close())]).then(() => {});
   }
 
-  #restartWatch(config: ValidatorConfig): void {
-    const { key, address, ledger, log } = this;
-    const [old, Watch] = [this.#watch, config.rpc.length > 0 ? this.#Watch : undefined];
-    if (config.rpc.length > 0 && !Watch) throw new Error("the chain watch is not loaded yet");
-    this.#watch = Watch && new Watch({ config, publicKey: key.publicKey, address, ledger, tally: this.#tally, log });
-    if (old) this.#end([old]);
+  #applyToWatch(): void {
+    const { config, key, address, ledger, log } = this;
+    if (this.#watch) this.#watch.reconfigure(config, log);
+    else if (config.rpc.length > 0) {
+      if (!this.#Watch) throw new Error("the chain watch is not loaded yet");
+      const watched = { publicKey: key.publicKey, address, ledger, tally: this.#tally, isSigning: this.#hasSigned };
+      this.#watch = new this.#Watch(watched, config, log);
+    }
   }
 
   #sawState(state: Entry): void {
@@ -228,6 +240,7 @@ export class RunningValidator {
     const halt = standing.name === "open" ? undefined : standing;
     if ((halt !== undefined) === this.#haltedAt.halted || (!halt && seq < this.#haltedAt.seq)) return;
     this.#haltedAt = { seq, halted: halt !== undefined };
+    this.#activity.refusals.endRun();
     if (halt) this.log.error({ reason: halt.reason }, "halted; see docs/recovery.md");
     else this.log.info({ position: this.ledger.trail.protocol.format(position) }, "resumed");
   }

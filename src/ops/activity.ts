@@ -4,6 +4,7 @@ import type { Log } from "../common/log.js";
 import { Throttle } from "../common/throttle.js";
 import { type Protocol, positionToJson } from "../ledger/protocol.js";
 import type { RefusalCode, Report } from "../signer/outcome.js";
+import { Refusals } from "./refusals.js";
 
 const LATENCIES_KEPT = 100;
 
@@ -20,6 +21,9 @@ const LEVELS: Record<RefusalCode, "info" | "warn" | "error"> = {
 export class Activity {
   /** Why the latest attempt at a new signature failed, if it did. */
   failure: string | undefined;
+  readonly refusals = new Refusals();
+  /** When a vote or a proposal was last signed or repeated, by `performance.now()`. */
+  grantedAt: number | undefined;
   readonly #latencies: number[] = [];
   readonly #throttle: Throttle;
 
@@ -36,12 +40,17 @@ export class Activity {
   }
 
   observe(report: Report): void {
-    const { outcome, totalMs } = report;
+    const { request, caller, outcome, totalMs } = report;
+    if (outcome.kind === "refused") this.refusals.note(request, caller, outcome);
+    else if (request.claim) {
+      this.refusals.endRun();
+      this.grantedAt = performance.now();
+    }
     if (outcome.kind === "signed") {
       this.failure = undefined;
       if (this.#latencies.push(totalMs) > LATENCIES_KEPT) this.#latencies.shift();
       // Caller-chosen bytes wait for no sync, so nothing else bounds their rate.
-      if (report.request.claim || this.#throttle.allows("signed bytes", 500))
+      if (request.claim || this.#throttle.allows("signed bytes", 500))
         this.log.info(fieldsOf(this.protocol, report), "signed");
     } else if (outcome.kind === "refused") {
       const { code, reason } = outcome;

@@ -5,7 +5,8 @@ import { messageOf } from "../common/errors.js";
 import type { HostPort } from "../config/address.js";
 import { listen } from "../net/listen.js";
 import { Metrics } from "./metrics.js";
-import { obstaclesOf, type Status } from "./status.js";
+import { validatorProblems } from "./problems.js";
+import type { Status } from "./status.js";
 
 const MAX_CONNECTIONS = 64;
 const TIMEOUT_MS = 10_000;
@@ -70,7 +71,9 @@ export class MetricsServer {
     const { validators } = await this.status();
     if (validators.length === 0) return [503, "starting\n"];
     const obstacles = validators.flatMap((validator) =>
-      obstaclesOf(validator).map((text) => `${validator.name}: ${text}\n`),
+      validatorProblems(validator)
+        .filter(({ blocksSigning }) => blocksSigning)
+        .map(({ text }) => `${validator.name}: ${text}\n`),
     );
     return obstacles.length === 0 ? [200, "ready\n"] : [503, obstacles.join("")];
   }

@@ -4,6 +4,7 @@ import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
 import type { Validity } from "../tls/expiry.js";
 import { validityIn } from "./certificates.js";
+import { isRefusing, validatorProblems } from "./problems.js";
 import type { Status, ValidatorStatus } from "./status.js";
 
 const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
@@ -32,6 +33,7 @@ export class Metrics {
 
   constructor() {
     const ageOf = (time: string | undefined): Sample => (time ? (Date.now() - Date.parse(time)) / 1000 : undefined);
+    const numberOf = (text: string | undefined): Sample => (text === undefined ? undefined : Number(text));
     this.#each("validator_info", "Always 1.", ["chain_id", "address", "custody"], (v) => [
       [[v.chain_id, v.address, v.custody ?? ""], 1],
     ]);
@@ -40,6 +42,11 @@ export class Metrics {
     this.#one("last_step", "The step of the last position: 1 proposal, 2 prevote, 3 precommit.", (v) => v.state?.step);
     this.#one("last_signature_age_seconds", "Time since the last signature.", (v) => ageOf(v.state?.signed_at));
     this.#one("halted", "1 if the validator is halted.", (v) => v.state && v.state.halt !== undefined);
+    this.#one("refusing", "1 if every request is being refused.", isRefusing);
+    this.#one("last_refusal_timestamp_seconds", "When a request was last refused, or 0.", (v) =>
+      v.last_refusal ? Date.parse(v.last_refusal.time) / 1000 : 0,
+    );
+    this.#one("stop_height", "The stop_height of the config.", (v) => numberOf(v.stop_height));
     this.#one("started", "0 until the validator's key and sign state have been opened.", (v) => !v.start_problem);
     this.#one("key_up", "1 if the key or its HSM can sign.", (v) => !v.key_problem);
     this.#one("store_up", "1 if the sign state can be read.", (v) =>
@@ -52,6 +59,11 @@ export class Metrics {
       v.clients.map(({ name, connected }) => [[name], connected]),
     );
     this.#one("watch_up", "1 if the chain watch can read an RPC.", (v) => v.watch && v.watch.state === "ok");
+    this.#one("chain_height", "The chain's newest block.", (v) => numberOf(v.watch?.height));
+    this.#one("state_above_chain", "1 if a command set the sign state far above the chain.", (v) =>
+      v.watch?.height === undefined ? undefined : validatorProblems(v).some(({ kind }) => kind === "above_chain"),
+    );
+    this.#one("voting_power_ratio", "This validator's share of the power.", (v) => v.watch?.voting_power?.share);
     this.#one("blocks_signed_total", "Blocks with this key's precommit.", (v) => v.watch?.signed);
     this.#one("blocks_nil_total", "Blocks with this key's nil precommit.", (v) => v.watch?.nil);
     this.#each("blocks_missed_total", "Blocks without this key's precommit.", ["reason"], (v) =>

@@ -7,6 +7,7 @@ import { positionToJson } from "../ledger/protocol.js";
 import type { Standing } from "../ledger/standing.js";
 import type { Trail } from "../ledger/trail.js";
 import type { WatchStatus } from "../watch/watch.js";
+import type { LastRefusal } from "./refusals.js";
 
 export interface StoredState {
   /** The position's numbers go by their protocol's names. These are Tendermint's. */
@@ -37,6 +38,8 @@ export interface ValidatorStatus {
   readonly store_problem?: string;
   /** Why the latest attempt at a new signature failed. */
   readonly failure?: string;
+  readonly last_refusal?: LastRefusal;
+  readonly stop_height?: string;
   readonly latency_ms?: number;
   readonly nodes: readonly { readonly url: string; readonly connected: boolean; readonly reason?: string }[];
   readonly clients: readonly { readonly name: string; readonly connected: boolean }[];
@@ -81,15 +84,4 @@ export async function readState(
   } catch (error) {
     return { store_problem: explain(error) };
   }
-}
-
-/** What keeps a validator from signing a request that came now. */
-export function obstaclesOf({ state, start_problem, key_problem, store_problem, watch }: ValidatorStatus): string[] {
-  if (start_problem) return [`not started: ${start_problem}`];
-  return [
-    state?.halt && `halted: ${state.halt}`,
-    key_problem && `key: ${key_problem}`,
-    store_problem && `store: ${store_problem}`,
-    watch?.state === "waiting" && `waiting for the chain watch: ${watch.reason}`,
-  ].filter((obstacle) => typeof obstacle === "string");
 }

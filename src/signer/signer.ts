@@ -62,7 +62,7 @@ export class Signer {
       const full = refuse("unavailable", `${this.#queued} requests are waiting`);
       return Promise.resolve(this.refused(request, caller, full));
     }
-    const { key, gate, observe } = this.#parts;
+    const { ledger, key, gate, observe } = this.#parts;
     const arrivedAt = performance.now();
     let [keyMs, workStart] = [0, arrivedAt];
 
@@ -76,9 +76,14 @@ export class Signer {
     };
     const answer = async (): Promise<Result | Refusal> => {
       try {
+        const floorSeq = ledger.cached?.floorSeq;
         const held = await gate(request, arrivedAt);
         workStart = performance.now();
-        return held ?? (caller.gone?.() ? CALLER_GONE : await work(signAll));
+        if (held || caller.gone?.()) return held ?? CALLER_GONE;
+        const outcome = await work(signAll);
+        // The gate went by the state as last seen. If a command has set a floor since, such as a take-back, it is asked again.
+        const isNewFloor = outcome.kind !== "refused" && ledger.cached?.floorSeq !== floorSeq;
+        return (isNewFloor && (await gate(request, arrivedAt))) || outcome;
       } catch (error) {
         return refuse(error instanceof StateError ? "halted" : "unavailable", printable(explain(error), 600));
       }

@@ -1,143 +1,136 @@
-// Reads one RPC's commits, from the last few blocks on, for ever.
+// Polls one RPC for ever, at a pace that suits the chain and the RPC.
 import { setTimeout as sleep } from "node:timers/promises";
-import { networkFault } from "../common/errors.js";
+import { RateLimited } from "./http.js";
+import { Reader, type Reading } from "./reader.js";
 import type { Commit } from "./replies.js";
-import { Rpc } from "./rpc.js";
+import { Rpc, type Seat } from "./rpc.js";
 
 /** Twice a block, within these bounds. */
 const POLL_MS = { shortest: 50, longest: 1_000 };
 /** A starting node opens its RPC just before it asks for its first vote. */
 const FIRST_RETRY_MS = 200;
-/** After an outage of the RPC, older blocks than these go unread. */
-const MAX_BACKLOG = 100n;
-const SIDE_BY_SIDE = 10;
+/** On many chains every block changes somebody's power, and the whole set is costly to read. */
+const POWER_EVERY_MS = 10_000;
+const MAX_UNCOUNTED = 200;
 
-export interface Subject {
-  readonly chainId: string;
-  readonly address: string;
-  readonly lookBack: number;
-  inspect(commit: Commit): Promise<void>;
+export interface Subject extends Reading {
   /** After `inspect`, in the chain's order. `isMember` asks whether the validator was in that block's set. */
   count(commit: Commit, isMember: () => Promise<boolean>): Promise<void>;
+  /** Whether the RPC's blocks are so old that they say nothing about how the validator is doing. */
+  isBehind(next: bigint): boolean;
   /** After each poll. */
   polled(follower: Follower): void;
 }
 
 export class Follower {
-  readonly rpc: Rpc;
-  /** Whether it has read the last blocks of the chain, whole, at least once. */
-  lookedBack = false;
-  polls = 0;
+  readonly reader: Reader;
   /** Why the latest poll failed, if it did. */
   fault: string | undefined;
+  /** When the latest finished poll began. */
+  polledAt: number | undefined;
+  /** The validator's place in the newest set that was read. */
+  seat: (Seat & { readonly hash: string; readonly height: bigint }) | undefined;
 
+  readonly #rpc: Rpc;
   readonly #stop = new AbortController();
   readonly #done: Promise<void>;
-  /** The newest block read. Its commit is read again once the next block has settled it. */
-  #tip: bigint | undefined;
-  /** The oldest block read, or far below 1 if there is none before it. */
-  #readFrom: bigint | undefined;
+  #hurry = new AbortController();
   #uncounted: Commit[] = [];
+  #counting: Promise<void> | undefined;
+  #newest: Commit | undefined;
+  #powerAskedAt = Number.NEGATIVE_INFINITY;
   #tipChangedAt = performance.now();
   #blockMs = 0;
-  #membership: { hash: string; isMember: boolean } | undefined;
 
   constructor(
     url: string,
     private readonly subject: Subject,
   ) {
-    this.rpc = new Rpc(url);
+    this.#rpc = new Rpc(url);
+    this.reader = new Reader(this.#rpc, { ...subject, inspect: (commit) => this.#inspect(commit) });
     this.#done = this.#follow();
+  }
+
+  /** Begins the next poll without its pause, unless a rate limit asked for that. */
+  hurry(): void {
+    this.#hurry.abort();
   }
 
   async close(): Promise<void> {
     this.#stop.abort();
-    this.rpc.close();
+    this.hurry();
+    this.#rpc.close();
     await this.#done;
+    await this.#counting;
   }
 
   async #follow(): Promise<void> {
     const { signal } = this.#stop;
     while (!signal.aborted) {
-      const start = performance.now();
-      const fault = await this.#poll().catch(networkFault);
+      this.#hurry = new AbortController();
+      const [start, tipBefore] = [performance.now(), this.reader.head?.tip];
+      const fault = await this.reader.poll();
       if (signal.aborted) return;
       this.fault = fault;
-      this.polls++;
+      this.polledAt = start;
       this.subject.polled(this);
-      await this.#count();
-      const now = performance.now();
-      const longest = this.lookedBack ? POLL_MS.longest : FIRST_RETRY_MS;
-      const halfBlock = Math.max(this.#blockMs, now - this.#tipChangedAt) / 2;
-      // An RPC that is costly to read and of no use gets a third of the time at most.
-      const pause = fault
-        ? Math.max(longest, 2 * (now - start))
-        : Math.min(Math.max(halfBlock, POLL_MS.shortest), longest);
-      await sleep(pause, undefined, { signal }).catch(() => {});
+      // The counts decide nothing, so no poll and no signature waits for them.
+      this.#counting ??= this.#count().finally(() => (this.#counting = undefined));
+      this.#timeBlocks(tipBefore);
+      const pause = this.#rpc.restMs > 0 ? 0 : this.#pauseMs(start);
+      await sleep(pause, undefined, { signal: this.#hurry.signal }).catch(() => {});
+      await this.#rpc.rested(signal).catch(() => {});
     }
   }
 
-  /** Gives the reason if what it read leaves the chain's state unknown. */
-  async #poll(): Promise<string | undefined> {
-    const { tip, earliest, catchingUp } = await this.rpc.head(this.subject.chainId);
-    if (tip !== this.#tip) {
-      const lookBackFrom = tip - BigInt(this.subject.lookBack) + 1n;
-      const from = this.#tip !== undefined && this.#tip < tip ? this.#tip : lookBackFrom;
-      const heights: bigint[] = [];
-      for (let height = from > tip - MAX_BACKLOG ? from : tip - MAX_BACKLOG + 1n; height <= tip; height++) {
-        if (height >= earliest && height >= 1n) heights.push(height);
-      }
-      const oldest = await this.#read(heights);
-      const now = performance.now();
-      this.#blockMs = (now - this.#tipChangedAt) / Math.max(heights.length - 1, 1);
-      this.#tipChangedAt = now;
-      this.#tip = tip;
-      this.#readFrom ??= tip === 0n || oldest?.isFirstBlock ? -MAX_BACKLOG : heights[0];
-    }
-    if (catchingUp) return "the node is catching up";
-    const wanted = BigInt(this.subject.lookBack);
-    this.lookedBack ||= this.#readFrom !== undefined && tip - this.#readFrom + 1n >= wanted;
-    return this.lookedBack ? undefined : `it has pruned some of the last ${wanted} blocks`;
+  #timeBlocks(tipBefore: bigint | undefined): void {
+    const tip = this.reader.head?.tip;
+    if (tip === undefined || tip === tipBefore) return;
+    const now = performance.now();
+    this.#blockMs = (now - this.#tipChangedAt) / Math.max(Number(tip - (tipBefore ?? 0n)), 1);
+    this.#tipChangedAt = now;
   }
 
-  /** One commit that cannot be had does not hide the others. Gives the oldest. */
-  async #read(heights: bigint[]): Promise<Commit | undefined> {
-    const { address, inspect } = this.subject;
-    // Each is inspected as it arrives, so that a slow one does not hold back the evidence in the others.
-    const fetch = async (height: bigint): Promise<Commit> => {
-      const commit = await this.rpc.commit(height, address);
-      await inspect(commit);
-      return commit;
-    };
-    const results: PromiseSettledResult<Commit>[] = [];
-    const failed = (): PromiseRejectedResult | undefined => results.find((result) => result.status === "rejected");
-    // Newest first, since a halt should name the highest height that the key has signed.
-    for (let end = heights.length; end > 0 && !failed(); end -= SIDE_BY_SIDE) {
-      results.unshift(...(await Promise.allSettled(heights.slice(Math.max(end - SIDE_BY_SIDE, 0), end).map(fetch))));
-    }
-    const failure = failed();
-    if (failure) throw failure.reason;
-    const commits = results.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
-    this.#uncounted = commits;
-    return commits[0];
+  #pauseMs(pollStart: number): number {
+    const now = performance.now();
+    const longest = this.reader.lookedUpTo === undefined ? FIRST_RETRY_MS : POLL_MS.longest;
+    // An RPC that is costly to read and of no use gets a third of the time at most.
+    if (this.fault) return Math.max(longest, 2 * (now - pollStart));
+    const halfBlock = Math.max(this.#blockMs, now - this.#tipChangedAt) / 2;
+    return Math.min(Math.max(halfBlock, POLL_MS.shortest), longest);
   }
 
-  /** The counts decide nothing, so no signature waits for them, and a block that cannot be counted is left out. */
+  async #inspect(commit: Commit): Promise<void> {
+    await this.subject.inspect(commit);
+    if (commit.height === this.reader.head?.tip) this.#newest = commit;
+    if (commit.canonical && this.#uncounted.length < MAX_UNCOUNTED) this.#uncounted.push(commit);
+  }
+
+  /** A block that cannot be counted is left out, unless it is only a rate limit that stands in the way. */
   async #count(): Promise<void> {
-    let asking = true;
+    const { head } = this.reader;
+    const commits = this.#uncounted.splice(0).sort((a, b) => Number(a.height - b.height));
+    if (!head || head.catchingUp || this.subject.isBehind(head.next)) return;
+    let failure: unknown;
     const isMember = async (commit: Commit): Promise<boolean> => {
-      if (!asking) throw new Error("the RPC does not give the validator set");
-      return this.#isMember(commit);
+      if (failure) throw failure;
+      return (await this.#seatAt(commit)).isMember;
     };
-    for (const commit of this.#uncounted.splice(0)) {
-      await this.subject.count(commit, () => isMember(commit)).catch(() => (asking = false));
+    for (const commit of commits) {
+      try {
+        await this.subject.count(commit, () => isMember(commit));
+      } catch (error) {
+        failure = error;
+        if (error instanceof RateLimited) this.#uncounted.push(commit);
+      }
     }
+    if (!this.#newest || this.fault || performance.now() - this.#powerAskedAt < POWER_EVERY_MS) return;
+    this.#powerAskedAt = performance.now();
+    await this.#seatAt(this.#newest).catch(() => {});
   }
 
-  async #isMember({ height, validatorsHash: hash }: Commit): Promise<boolean> {
-    if (this.#membership?.hash !== hash) {
-      this.#membership = { hash, isMember: (await this.rpc.seat(height, this.subject.address)).isMember };
-    }
-    return this.#membership.isMember;
+  async #seatAt({ height, validatorsHash: hash }: Commit): Promise<Seat> {
+    if (this.seat?.hash !== hash) this.seat = { hash, height, ...(await this.#rpc.seat(height, this.subject.address)) };
+    return this.seat;
   }
 }

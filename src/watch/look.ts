@@ -10,8 +10,6 @@ import { Rpc } from "./rpc.js";
 
 /** How long a rate limit is waited out. */
 const PATIENCE_MS = 10_000;
-/** A healthy RPC is one or two blocks below the height that is being decided. One further behind than this is stuck. */
-export const MAX_LAG = 10n;
 
 export interface Look {
   /** Its name for messages, without the path, which may hold an access token. */

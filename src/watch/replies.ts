@@ -125,11 +125,11 @@ export function checkChain(served: string | undefined, chainId: string): void {
 export function parseGenesis(json: unknown, chainId: string): bigint {
   const { genesis } = shaped(GENESIS, json);
   checkChain(genesis.chain_id, chainId);
-  return genesis.initial_height;
+  return genesis.initial_height || 1n;
 }
 
 export function parseStatus(json: unknown, chainId: string): ChainStatus {
-  const { node_info, sync_info: sync } = shaped(STATUS, json);
+  const { node_info, sync_info: sync } = shaped(STATUS, json ?? {});
   checkChain(node_info.network, chainId);
   return { tip: sync.latest_block_height, earliest: sync.earliest_block_height, catchingUp: sync.catching_up };
 }

@@ -15,6 +15,8 @@ export interface BlockCounts {
   nil: number;
   missed: Record<(typeof MISS_REASONS)[number], number>;
   proposed: number;
+  /** Of those signed and nil, the votes whose aggregated signature cannot be verified. */
+  unverifiable: number;
   last_proposed?: string;
 }
 
@@ -27,7 +29,13 @@ function remember<T>(map: Map<bigint, T>, height: bigint, value: T): void {
 }
 
 export class Tally {
-  readonly counts: BlockCounts = { signed: 0, nil: 0, missed: { never_asked: 0, refused: 0, late: 0 }, proposed: 0 };
+  readonly counts: BlockCounts = {
+    signed: 0,
+    nil: 0,
+    missed: { never_asked: 0, refused: 0, late: 0 },
+    proposed: 0,
+    unverifiable: 0,
+  };
   readonly #results = new Map<bigint, BlockResult>();
   readonly #refused = new Map<bigint, true>();
 
@@ -45,15 +53,16 @@ export class Tally {
     if (claim && outcome.kind === "refused") remember(this.#refused, heightOf(claim.position), true);
   }
 
-  /** Gives the result if the block is news. */
-  async count(commit: Commit, isMember: () => Promise<boolean>): Promise<BlockResult | undefined> {
+  /** Gives the result if the block is news. `stateHeight` is that of the sign state. */
+  async count(commit: Commit, stateHeight: bigint, isMember: () => Promise<boolean>): Promise<BlockResult | undefined> {
     const { height, canonical, proposed } = commit;
     if (!canonical || this.#results.has(height)) return undefined;
-    const result = await this.#resultOf(commit, isMember);
+    const result = await this.#resultOf(commit, stateHeight, isMember);
     if (this.#results.has(height)) return undefined;
     remember(this.#results, height, result);
     if (result === "signed" || result === "nil") this.counts[result]++;
     else if (result !== "inactive") this.counts.missed[result]++;
+    if (commit.votedFor && !commit.precommit) this.counts.unverifiable++;
     if (proposed) {
       this.counts.proposed++;
       if (height > BigInt(this.counts.last_proposed ?? 0)) this.counts.last_proposed = `${height}`;
@@ -61,12 +70,17 @@ export class Tally {
     return result;
   }
 
-  async #resultOf({ height, round, precommit }: Commit, isMember: () => Promise<boolean>): Promise<BlockResult> {
-    if (precommit) return precommit.vote.blockId ? "signed" : "nil";
+  async #resultOf(
+    { height, round, votedFor }: Commit,
+    stateHeight: bigint,
+    isMember: () => Promise<boolean>,
+  ): Promise<BlockResult> {
+    if (votedFor) return votedFor === "block" ? "signed" : "nil";
     if (!(await isMember())) return "inactive";
     const position = positionAt(height, round, 3);
-    const entry = await this.trail.firstFrom(position);
-    if (entry?.kind === "signed" && isSame(entry.position, position)) return "late";
+    // Looking far below the state makes etcd walk the trail.
+    const entry = stateHeight - height > HEIGHTS_REMEMBERED ? undefined : await this.trail.firstFrom(position);
+    if (entry?.claim && isSame(entry.position, position)) return "late";
     return this.#refused.has(height) ? "refused" : "never_asked";
   }
 }

@@ -1,149 +1,193 @@
 // Looks on the chain for precommits by this key that Pawl did not release: a second signer, or lost state.
-
+import { isDeepStrictEqual } from "node:util";
 import { explain } from "../common/errors.js";
 import type { Log } from "../common/log.js";
-import { toBase64 } from "../common/text.js";
 import { Throttle } from "../common/throttle.js";
 import type { ValidatorConfig } from "../config/config.js";
+import { heightOf } from "../guard/position.js";
 import type { PublicKey } from "../keys/key.js";
-import { verify } from "../keys/public-key.js";
 import type { Ledger } from "../ledger/ledger.js";
-import { blockOf, formatPosition, positionOf } from "../protocols/tendermint/messages.js";
-import { voteSignBytes } from "../protocols/tendermint/sign-bytes.js";
-import { type Refusal, refuse } from "../signer/outcome.js";
-import { refuseStopped } from "../signer/ratchet.js";
+import { isLive } from "../ledger/standing.js";
+import type { Refusal } from "../signer/outcome.js";
+import type { Request } from "../signer/task.js";
 import { Follower, type Subject } from "./follower.js";
+import { Gate, type Lookout } from "./gate.js";
+import { isFarBehind } from "./lag.js";
+import { largestShare, type VotingPower } from "./power.js";
+import {
+  accountedForBy,
+  describePrecommit,
+  type IsAccountedFor,
+  precommitIn,
+  requireGenuine,
+  type Voter,
+} from "./precommit.js";
 import type { Commit } from "./replies.js";
 import { type BlockCounts, isMiss, type Tally } from "./tally.js";
 
-/** Counted from the first request, not from the start, since the node that serves the RPC may come much later. */
-const FIRST_LOOK_MS = 2_000;
 const BLOCKS_IN_STATUS = 40;
 
 export interface WatchStatus extends BlockCounts {
   /** "waiting" holds signatures back; "unknown" does not. */
   readonly state: "ok" | "unknown" | "waiting";
   readonly reason?: string;
+  /** The highest tip among the RPCs that can be read and do not lag. */
+  readonly height?: string;
+  /** Absent until an RPC has given the validator set. */
+  readonly voting_power?: VotingPower;
   readonly recent: ReturnType<Tally["recent"]>;
 }
 
 export interface Watched {
-  readonly config: ValidatorConfig;
   readonly publicKey: PublicKey;
   readonly address: string;
   readonly ledger: Ledger;
   readonly tally: Tally;
-  readonly log: Log;
+  /** True if the validator has signed since its start. A watch that a reload adds then holds nothing back. */
+  readonly isSigning: boolean;
+  /** By default, the validator's own trail decides. */
+  readonly isAccountedFor?: IsAccountedFor;
 }
 
+const readingOf = ({ rpc, watch_blocks, dialect }: ValidatorConfig): unknown[] => [rpc, watch_blocks, dialect];
+
+/** Lives as long as its validator, so that what is owed outlasts reloads. With no RPC it does nothing. */
 export class ChainWatch {
-  readonly #followers: Follower[];
+  readonly #gate: Gate;
+  readonly #isAccountedFor: IsAccountedFor;
   readonly #throttle: Throttle;
-  readonly #loggedFaults = new Map<Follower, string | undefined>();
-  /** True once the look at the last blocks is done, or given up. */
-  #open = false;
-  #wake: (() => void) | undefined;
+  readonly #wasFaulty = new WeakMap<Follower, boolean>();
+  #followers: Follower[] = [];
+  #ending: Promise<unknown> = Promise.resolve();
+  #closed = false;
+  /** The height of the latest request. */
+  #asked: bigint | undefined;
 
-  constructor(private readonly watched: Watched) {
-    const { config, address, log } = watched;
-    this.#throttle = new Throttle(log);
-    const subject: Subject = {
-      chainId: config.chain_id,
-      address,
-      lookBack: config.watch_blocks,
-      inspect: (commit) => this.#inspect(commit),
-      count: (commit, isMember) => this.#count(commit, isMember),
-      polled: (follower) => this.#polled(follower),
+  constructor(
+    private readonly watched: Watched,
+    private config: ValidatorConfig,
+    private log: Log,
+  ) {
+    const lookout: Lookout = {
+      followers: () => this.#followers,
+      isRequired: () => this.config.watch_required,
+      faults: () => this.#faults(),
+      startOver: () => this.#startOver(),
+      log: () => this.log,
     };
-    // Each is followed by itself, so that one that lies or lags cannot hide what another shows.
-    this.#followers = config.rpc.map((url) => new Follower(url, subject));
+    this.#gate = new Gate(watched.ledger, lookout, !watched.isSigning);
+    this.#isAccountedFor = watched.isAccountedFor ?? accountedForBy(watched.ledger.trail);
+    this.#throttle = new Throttle(log);
+    this.#startOver();
   }
 
-  /** The signer's gate. Requests take turns, so one at most waits here. */
-  gate(arrivedAt: number): Promise<Refusal | undefined> | undefined {
-    return this.#open ? undefined : this.#hold(arrivedAt);
+  reconfigure(config: ValidatorConfig, log: Log): void {
+    const before = this.config;
+    this.config = config;
+    this.log = log;
+    if (!isDeepStrictEqual(readingOf(before), readingOf(config))) this.#startOver();
   }
 
-  status(): WatchStatus {
-    const { config, tally } = this.watched;
-    const seeing = this.#followers.some(({ lookedBack, fault }) => lookedBack && !fault);
-    const state = seeing ? "ok" : config.watch_required && !this.#open ? "waiting" : "unknown";
+  /** The signer's gate. */
+  gate({ claim }: Request, arrivedAt: number): Promise<Refusal | undefined> | undefined {
+    if (claim) this.#asked = heightOf(claim.position);
+    return this.#gate.pass(claim, arrivedAt);
+  }
+
+  /** On the RPCs' word. Undefined is "not known", never "small". */
+  get votingPower(): VotingPower | undefined {
+    return largestShare(this.#followers.flatMap(({ seat }) => seat?.power ?? []));
+  }
+
+  status(): WatchStatus | undefined {
+    if (this.#followers.length === 0) return undefined;
+    const { tally } = this.watched;
+    const tips = this.#followers.flatMap((follower) =>
+      this.#faultOf(follower) ? [] : (follower.reader.head?.tip ?? []),
+    );
+    const tip = tips.sort((a, b) => Number(a - b)).at(-1);
+    const blind = this.config.watch_required && this.#gate.isOwed ? "waiting" : "unknown";
     return {
-      state,
-      reason: seeing ? undefined : this.#faults(),
+      ...(tip === undefined ? { state: blind, reason: this.#faults() } : { state: "ok", height: `${tip}` }),
+      voting_power: this.votingPower,
       ...tally.counts,
       recent: tally.recent(BLOCKS_IN_STATUS),
     };
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#followers.map((follower) => follower.close()));
+    this.#closed = true;
+    this.#startOver();
+    await this.#ending;
   }
 
-  async #hold(arrivedAt: number): Promise<Refusal | undefined> {
-    await new Promise<void>((resolve) => {
-      this.#wake = resolve;
-      setTimeout(resolve, Math.max(arrivedAt + FIRST_LOOK_MS - performance.now(), 1)).unref();
-    });
-    const { config, ledger, log } = this.watched;
-    if (!this.#followers.some(({ lookedBack }) => lookedBack)) {
-      // The look is still owed once a halt is lifted.
-      const { standing } = await ledger.reconcile();
-      if (standing.name !== "open") return refuseStopped(standing);
-      const reason = this.#faults();
-      if (config.watch_required) {
-        return refuse("unavailable", `watch_required is set, and the last blocks could not be read: ${reason}`);
-      }
-      log.warn({ reason }, "signing without having read the chain's last blocks");
-    }
-    this.#open = true;
-    return undefined;
+  #startOver(): void {
+    this.#ending = Promise.all([this.#ending, ...this.#followers.map((follower) => follower.close())]).then(() => {});
+    const { chain_id: chainId, dialect, watch_blocks: blocks, rpc } = this.config;
+    const { address, publicKey } = this.watched;
+    const subject: Subject = {
+      chainId,
+      address,
+      blocks,
+      inspect: (commit) => this.#inspect(commit, { chainId, publicKey, dialect }),
+      count: (commit, isMember) => this.#count(commit, isMember),
+      isBehind: (next) => this.#lagOf(next) !== undefined,
+      polled: (follower) => this.#polled(follower),
+    };
+    // Each is followed by itself, so that one that lies or lags cannot hide what another shows.
+    this.#followers = this.#closed ? [] : rpc.map((url) => new Follower(url, subject));
+  }
+
+  /** A node that has lost its peers says that it is not catching up, so its height is what gives it away. */
+  #lagOf(next: bigint): string | undefined {
+    const signed = heightOf(this.watched.ledger.cached?.claim?.position ?? []);
+    if (this.#asked !== undefined && isFarBehind(next, this.#asked))
+      return `height ${this.#asked}, which a node asked for`;
+    return isFarBehind(next, signed) ? `height ${signed}, which is signed` : undefined;
+  }
+
+  #faultOf({ fault, reader: { head }, polledAt }: Follower): string | undefined {
+    if (fault || !head || polledAt === undefined) return fault ?? "no answer yet";
+    const ahead = this.#lagOf(head.next);
+    return ahead && `it is at height ${head.tip}, far behind ${ahead}`;
   }
 
   #faults(): string {
-    return this.#followers.map(({ rpc, fault }) => `${rpc.name}: ${fault ?? "no answer yet"}`).join("; ");
+    return this.#followers.map((follower) => `${follower.reader.rpc.name}: ${this.#faultOf(follower)}`).join("; ");
   }
 
   #polled(follower: Follower): void {
-    const { log } = this.watched;
-    const { fault, rpc } = follower;
-    const changed = !this.#loggedFaults.has(follower) || !this.#loggedFaults.get(follower) !== !fault;
-    this.#loggedFaults.set(follower, fault);
-    if (changed && this.#throttle.allows("chain watch")) {
-      if (fault) log.warn({ rpc: rpc.name, reason: fault }, "the chain watch cannot read this RPC");
-      else log.info({ rpc: rpc.name }, "watching the chain");
+    const [rpc, reason] = [follower.reader.rpc.name, this.#faultOf(follower)];
+    if (this.#wasFaulty.get(follower) !== Boolean(reason) && this.#throttle.allows("chain watch")) {
+      this.#wasFaulty.set(follower, Boolean(reason));
+      if (reason) this.log.warn({ rpc, reason }, "the chain watch cannot read this RPC");
+      else this.log.info({ rpc }, "watching the chain");
     }
-    if (this.#followers.every(({ polls }) => polls > 0) && this.#followers.some(({ lookedBack }) => lookedBack)) {
-      this.#open = true;
-      this.#wake?.();
-    }
+    this.#gate.polled(follower);
   }
 
-  async #inspect({ height, precommit }: Commit): Promise<void> {
-    if (!precommit) return;
-    const { config, publicKey, ledger } = this.watched;
-    const { vote, signature } = precommit;
-    const seen = positionOf(vote);
-    const signBytes = voteSignBytes(config.chain_id, vote, config.dialect);
-    // By sign bytes, not by signature: anyone can turn an ECDSA signature into a second one.
-    const encoded = toBase64(signBytes);
-    if (await ledger.trail.accountsFor(seen, (entry) => entry.signBytes === encoded)) return;
-    if (!(await verify(publicKey, signBytes, signature))) {
-      throw new Error(`its commit of ${height} has a false signature by this key`);
-    }
+  async #inspect(commit: Commit, voter: Voter): Promise<void> {
+    const { ledger } = this.watched;
+    const precommit = precommitIn(commit, voter);
+    // The successor is meant to sign. Its last blocks are read again if the validator comes back.
+    if (!precommit || ledger.cached?.standing.name === "handed_over") return;
+    if (await this.#isAccountedFor(precommit)) return;
+    await requireGenuine(precommit, voter);
     const reason =
-      `the chain holds a precommit by this key that Pawl did not release: ${formatPosition(seen)} for ` +
-      `${blockOf(vote)}, signature ${toBase64(signature).slice(0, 88)}. Another signer has the key, or state was lost`;
-    await ledger.halt(reason, seen, "chain watch").catch((error: unknown) => {
+      `the chain holds a precommit by this key that Pawl did not release: ${describePrecommit(precommit)}. ` +
+      "Another signer has the key, or state was lost";
+    await ledger.halt(reason, precommit.claim.position, "chain watch").catch((error: unknown) => {
       if (!this.#throttle.allows("unrecorded halts", 1)) return;
-      this.watched.log.error({ reason, error: explain(error) }, "halted, but the store cannot record it yet");
+      this.log.error({ reason, error: explain(error) }, "halted, but the store cannot record it yet");
     });
   }
 
   async #count(commit: Commit, isMember: () => Promise<boolean>): Promise<void> {
-    const result = await this.watched.tally.count(commit, isMember);
+    const { ledger, tally } = this.watched;
+    if (!ledger.cached || !isLive(ledger.cached.standing)) return;
+    const result = await tally.count(commit, heightOf(ledger.cached.position), isMember);
     if (isMiss(result) && this.#throttle.allows("missed blocks")) {
-      this.watched.log.warn({ height: `${commit.height}`, reason: result }, "missed a block");
+      this.log.warn({ height: `${commit.height}`, reason: result }, "missed a block");
     }
   }
 }

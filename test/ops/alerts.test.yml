@@ -94,6 +94,29 @@ tests:
           - { labels: '{alertname="PawlWatchDown", instance="down"}', value: 1 }
           - { labels: '{alertname="PawlReloadRefused", instance="down"}', value: 1 }
 
+  - name: refusing, heights that end the signing, and a share that the chain needs
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'pawl_refusing{instance="refusing"}', values: 1x12 }
+      - { series: 'pawl_state_above_chain{instance="above"}', values: 1x12 }
+      - { series: 'pawl_stop_height{instance="near"}', values: 5000x12 }
+      - { series: 'pawl_last_height{instance="near"}', values: 4001x12 }
+      - { series: 'pawl_voting_power_ratio{instance="third"}', values: 0.3333333333333333x12 }
+      - { series: 'pawl_refusing{instance="fine"}', values: 0x11 1 }
+      - { series: 'pawl_state_above_chain{instance="fine"}', values: 0x11 1 }
+      - { series: 'pawl_stop_height{instance="fine"}', values: 5000x12 }
+      - { series: 'pawl_last_height{instance="fine"}', values: 4000x12 }
+      - { series: 'pawl_voting_power_ratio{instance="fine"}', values: 0.33x12 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - { labels: '{alertname="PawlRefusingEverything", instance="refusing"}', value: 1 }
+          - { labels: '{alertname="PawlStateAboveChain", instance="above"}', value: 1 }
+          - { labels: '{alertname="PawlStopHeightNear", instance="near"}', value: 1 }
+          - { labels: '{alertname="PawlChainNeedsValidator", instance="third"}', value: 1 }
+
   - name: one signature in ten is slow
     interval: 1m
     input_series:

@@ -103,11 +103,11 @@ describeWith(["go", "cc", "prometheus", "promtool"], "a validator that makes blo
     const query = await startPrometheus(home.config.metrics.listen);
     const validators = [{ ...home.key(), laddr }];
     const [node] = await createNetwork({ version: "0.38", chainId: CHAIN, validators, timeoutCommitMs: 500 });
-    home.edit((config) => Object.assign(config.validator[0], { rpc: [node.rpcUrl] }));
+    home.edit((config) => Object.assign(config.validator[0], { rpc: [node.rpcUrl], stop_height: 9_000_000 }));
     await home.start();
     node.start();
     const blocks =
-      "increase(pawl_blocks_signed_total[1m]) > 0 and pawl_blocks_proposed_total > 0 and pawl_watch_up == 1";
+      "increase(pawl_blocks_signed_total[1m]) > 0 and pawl_blocks_proposed_total > 0 and pawl_watch_up == 1 and pawl_voting_power_ratio == 1";
     await until("Prometheus to see blocks", async () => (await query(blocks)).length === 1);
 
     const { text, samples } = await scrape(home);

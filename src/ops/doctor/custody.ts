@@ -7,15 +7,9 @@ import { type AccessOptions, openKey } from "../../keys/open.js";
 import { secretFileOf } from "../../keys/secret.js";
 import type { Trail } from "../../ledger/trail.js";
 import { lossOf, readSighting } from "../../ledger/witness.js";
+import { WAYS_ON } from "../problems.js";
 import type { ValidatorStatus } from "../status.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
-
-const WAYS_ON = {
-  halted: 'Follow docs/recovery.md, which ends in "pawl resume".',
-  handed_over: 'Take it out of the config, or see "pawl handover --help" for the way back.',
-  moving: 'Make [store] name that store, and run "pawl state move" again.',
-  moved: "Make [store] name that store.",
-};
 
 /** Opening a token makes it sign a test message, which is no vote. */
 export async function checkKey(

@@ -1,10 +1,8 @@
-// Nodes and RPCs. A node's signer port is never dialled: the node could take the caller for its signer.
+// The nodes. A node's signer port is never dialled: the node could take the caller for its signer.
 import { lookup } from "node:dns/promises";
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
-import { networkFault } from "../../common/errors.js";
 import { isLoopback, type NodeAddress } from "../../config/address.js";
 import type { ValidatorConfig } from "../../config/config.js";
-import { Rpc } from "../../watch/rpc.js";
 import type { ValidatorStatus } from "../status.js";
 import { attempt, type Finding, fail, ok, warn } from "./finding.js";
 
@@ -56,35 +54,4 @@ async function lookAt(node: NodeAddress, check: string, fix: string): Promise<Fi
     return ok(check, `is ${address}; not dialled, so start the signer to test it`);
   const listener = new RegExp(`:${node.port.toString(16).padStart(4, "0")} 0+:0000 0A `, "i");
   return tables.some((table) => listener.test(readFileSync(table, "latin1"))) ? listening : silent;
-}
-
-export async function checkRpcs({ name, rpc: urls, chain_id }: ValidatorConfig, address: string): Promise<Finding[]> {
-  if (urls.length === 0) {
-    return [
-      warn(`chain watch of ${name}`, "off: a second signer would go unnoticed", 'Set rpc = ["http://NODE:26657"].'),
-    ];
-  }
-  const checkOne = async (rpc: Rpc): Promise<Finding[]> => {
-    const check = `rpc ${rpc.name}`;
-    try {
-      const { tip, catchingUp } = await rpc.head(chain_id);
-      if (catchingUp) return [warn(check, `catching up, at height ${tip}`, "Wait for it, or add another RPC.")];
-      const membership = `validator set of ${name}`;
-      return [
-        ok(check, `serves ${chain_id}, at height ${tip}`),
-        (await rpc.seat(tip + 1n, address)).isMember
-          ? ok(membership, `${address} is in it`)
-          : warn(
-              membership,
-              `${address} is not in it, so no vote will be asked for`,
-              'Compare "pawl keys show" with the validator\'s key on the chain, and check that it is bonded and not jailed.',
-            ),
-      ];
-    } catch (error) {
-      return [fail(check, networkFault(error), `Start the node, or set rpc to that of a node of ${chain_id}.`)];
-    } finally {
-      rpc.close();
-    }
-  };
-  return (await Promise.all(urls.map((url) => checkOne(new Rpc(url))))).flat();
 }

@@ -7,8 +7,12 @@ import type { Call, Callers } from "./service.js";
 /** A validator that may not have started yet. */
 export type Awaitable<V> = () => Promise<V | Refusal>;
 
-/** The validators that list a name among their clients, by chain ID. */
-export type ValidatorsOf<V> = (client: string) => ReadonlyMap<string, V | Awaitable<V>> | undefined;
+export interface ValidatorsOf<V> {
+  /** The validators that list a name among their clients, by chain ID. */
+  (client: string): ReadonlyMap<string, V | Awaitable<V>> | undefined;
+  /** Hears of a call for a chain that none of them serves. */
+  turnedAway?(client: string, refusal: Refusal): void;
+}
 
 export const clientsOf = (validatorsOf: ValidatorsOf<unknown>): Callers => ({
   has: (name) => validatorsOf(name) !== undefined,
@@ -31,8 +35,11 @@ export function withValidator<V extends object, In extends { chainId: string }, 
       return answer(validator, request, { name: `grpc:${name}`, gone: () => call.gone() });
     }
     const name = printable(call.names.join('" or "'));
-    return call.refused(
-      refuse("forbidden", `no validator of chain "${printable(chainId)}" lists "${name}" among its clients`),
+    const refusal = refuse(
+      "forbidden",
+      `no validator of chain "${printable(chainId)}" lists "${name}" among its clients`,
     );
+    for (const client of call.names) validatorsOf.turnedAway?.(client, refusal);
+    return call.refused(refusal);
   };
 }
