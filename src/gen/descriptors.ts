@@ -157,6 +157,17 @@ export const PROTO_FILES: { name: string; imports: string[]; symbols: string[]; 
     "base64": "ChNwYXdsL3YxL3JlbGF5LnByb3RvEgdwYXdsLnYxInMKD0V4Y2hhbmdlUmVxdWVzdBIYCgdtZXNzYWdlGAEgASgMUgdtZXNzYWdlEhkKCGNoYWluX2lkGAIgASgJUgdjaGFpbklkEisKEXN0YXRlX2ZpbmdlcnByaW50GAMgASgJUhBzdGF0ZUZpbmdlcnByaW50IlkKEEV4Y2hhbmdlUmVzcG9uc2USGAoHbWVzc2FnZRgBIAEoDFIHbWVzc2FnZRIrChFzdGF0ZV9maW5nZXJwcmludBgCIAEoCVIQc3RhdGVGaW5nZXJwcmludDJICgVSZWxheRI/CghFeGNoYW5nZRIYLnBhd2wudjEuRXhjaGFuZ2VSZXF1ZXN0GhkucGF3bC52MS5FeGNoYW5nZVJlc3BvbnNlYgZwcm90bzM="
   },
   {
+    "name": "pawl/v1/json_rpc.proto",
+    "imports": [
+      "pawl/v1/relay.proto"
+    ],
+    "symbols": [
+      "pawl.v1.JsonRpcRelay",
+      "pawl.v1.JsonRpcRelay.Exchange"
+    ],
+    "base64": "ChZwYXdsL3YxL2pzb25fcnBjLnByb3RvEgdwYXdsLnYxGhNwYXdsL3YxL3JlbGF5LnByb3RvMk8KDEpzb25ScGNSZWxheRI/CghFeGNoYW5nZRIYLnBhd2wudjEuRXhjaGFuZ2VSZXF1ZXN0GhkucGF3bC52MS5FeGNoYW5nZVJlc3BvbnNlYgZwcm90bzM="
+  },
+  {
     "name": "pawl/v1/signer.proto",
     "imports": [],
     "symbols": [

@@ -15,6 +15,8 @@ import { targetByName } from "./grpc-names.js";
 
 /** grpc-js puts no limit on connecting, so a server that fell silent half-way would be lost for good. */
 const REDIAL_AFTER_MS = 5_000;
+/** Room for a page of the audit trail from etcd, in which each entry has the largest Ethereum transaction. */
+const MAX_REPLY_BYTES = 32 << 20;
 
 export interface CallOptions {
   readonly metadata?: Metadata;
@@ -94,6 +96,7 @@ export class Connection {
     const isName = host !== "" && isIP(host) === 0;
     return new Client(isName && this.namesBy === "pawl" ? targetByName(address) : address, security, {
       ...(byAddress && { "grpc.ssl_target_name_override": "pawl.invalid" }),
+      "grpc.max_receive_message_length": MAX_REPLY_BYTES,
       "grpc.initial_reconnect_backoff_ms": 50,
       "grpc.max_reconnect_backoff_ms": 400,
       "grpc.dns_min_time_between_resolutions_ms": 1_000,

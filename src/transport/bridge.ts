@@ -1,10 +1,10 @@
 // Answers a node's socket requests by forwarding them to one of several signers over mutual-TLS gRPC.
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ServiceError } from "@grpc/grpc-js";
+import type { MethodDefinition, ServiceError } from "@grpc/grpc-js";
 import type { Log } from "../common/log.js";
 import { printable } from "../common/text.js";
 import { Throttle } from "../common/throttle.js";
-import { type ExchangeResponse, RelayService } from "../gen/pawl/v1/relay.js";
+import { type ExchangeRequest, type ExchangeResponse, RelayService } from "../gen/pawl/v1/relay.js";
 import { Connection } from "../net/grpc-connection.js";
 import { decodeRequest, type Reply, type Request } from "../protocols/tendermint/replies.js";
 import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
@@ -14,6 +14,8 @@ import { fromStatus } from "./grpc/status.js";
 /** A node gives up on a request after 5 s. */
 const REQUEST_DEADLINE_MS = 4_000;
 const RETRY_PAUSE_MS = 50;
+
+type Relay = MethodDefinition<ExchangeRequest, ExchangeResponse>;
 
 export class Bridge {
   readonly #throttle: Throttle;
@@ -46,17 +48,24 @@ export class Bridge {
     else if (request?.$case === "signBytesRequest" && request.value.uniqueId) {
       this.#chainId = Buffer.from(request.value.value).toString();
     }
+    const reply = await this.forward(RelayService.exchange, body, this.#chainId);
+    if (isRefusal(reply)) return reply;
+    return decodeRequest(reply) ?? refuse("unavailable", "the signer's reply cannot be read");
+  }
+
+  /** Gives a signer's reply, as its relay encoded it. Rejects if no signer can be reached. */
+  async forward(relay: Relay, message: Uint8Array, chainId: string): Promise<Uint8Array | Refusal> {
     const deadline = Date.now() + REQUEST_DEADLINE_MS;
     while (Date.now() < deadline) {
-      const result = await this.#askInTurn(body, deadline);
+      const result = await this.#askInTurn(relay, { message, chainId }, deadline);
       if (result && isRefusal(result)) {
         if (this.#throttle.allows("refusals")) this.log.warn({ code: result.code, reason: result.reason }, "refused");
         return result;
       }
-      if (result) return decodeRequest(result.message) ?? refuse("unavailable", "the signer's reply cannot be read");
+      if (result) return result.message;
       await sleep(RETRY_PAUSE_MS);
     }
-    // A node never repeats a request that got an error, which stalls a chain that needs its vote.
+    // A Tendermint node never repeats a request that got an error, which stalls a chain that needs its vote.
     // It does repeat one whose connection ended, just as when a signer that it talks to directly is down.
     throw new Error("no signer can be reached");
   }
@@ -75,9 +84,13 @@ export class Bridge {
   }
 
   /** Asks the next signer as soon as one fails or is slow, and takes the first real answer. Undefined if none spoke. */
-  #askInTurn(message: Uint8Array, deadline: number): Promise<ExchangeResponse | Refusal | undefined> {
+  #askInTurn(
+    relay: Relay,
+    asked: Omit<ExchangeRequest, "stateFingerprint">,
+    deadline: number,
+  ): Promise<ExchangeResponse | Refusal | undefined> {
     const waiting = [...this.#signers];
-    const request = { message, chainId: this.#chainId, stateFingerprint: this.#stateFingerprint };
+    const request = { ...asked, stateFingerprint: this.#stateFingerprint };
     return new Promise((resolve) => {
       let unanswered = waiting.length;
       let unavailable: Refusal | undefined;
@@ -92,7 +105,7 @@ export class Bridge {
         const signer = waiting.shift();
         if (!signer) return;
         if (waiting.length > 0) slow = setTimeout(askNext, this.failoverMs);
-        signer.call(RelayService.exchange, request, deadline - Date.now()).then(
+        signer.call(relay, request, deadline - Date.now()).then(
           (response) => {
             if (unanswered < 0) return;
             this.#answeredBy(signer, response);

@@ -5,9 +5,10 @@ import { PrivValidatorAPIService as api } from "../../gen/tendermint/privval/ser
 import * as wire from "../../gen/tendermint/privval/types.js";
 import type { Privval } from "../../protocols/tendermint/privval.js";
 import { answer, answerProposal, answerVote, decodeRequest } from "../../protocols/tendermint/replies.js";
-import { isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
+import { isRefusal, type Refusal } from "../../signer/outcome.js";
 import type { Caller } from "../../signer/task.js";
 import { MAX_REQUEST_BYTES } from "../limits.js";
+import { checkFingerprint } from "./fingerprint.js";
 import { type Service, unary } from "./service.js";
 import { clientsOf, type ValidatorsOf, withValidator } from "./validators.js";
 
@@ -37,10 +38,8 @@ export function relayService(validatorsOf: ValidatorsOf<Privval>, stateFingerpri
     request: ExchangeRequest,
     caller: Caller,
   ): Promise<ExchangeResponse | Refusal> {
-    if (request.stateFingerprint && request.stateFingerprint !== stateFingerprint) {
-      const reason = "this signer does not share its sign state with the one that the bridge used before";
-      return refuse("unavailable", `${reason}; use one etcd store for all, then restart the bridge`);
-    }
+    const otherState = checkFingerprint(request, stateFingerprint);
+    if (otherState) return otherState;
     const sum = await answer(signer, decodeRequest(request.message), caller);
     return isRefusal(sum) ? sum : { message: encode(wire.Message, { sum }, false), stateFingerprint };
   }
