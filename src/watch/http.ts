@@ -1,13 +1,17 @@
 // GET requests to one RPC, bounded in time and size, and paused while its rate limit says so.
 import { Agent, get, type IncomingMessage } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import { awaitName, lookup } from "../net/names.js";
 import { unwrap } from "./replies.js";
 
 const TIMEOUT_MS = 3_000;
+/** A resolver gives its first name server 5 s before it asks the next. That does not count against the first request. */
+const FIRST_LOOKUP_MS = 7_000;
 /** A commit of 10,000 validators, the most that a chain may have, takes under 3 MiB; ML-DSA's take 5 KB a validator. */
 const MAX_REPLY_BYTES = 8 << 20;
 /** Parsing takes time by the value, not by the byte. Such a commit has about 50,000. */
 const MAX_JSON_VALUES = 100_000;
-const AGENT_OPTIONS = { keepAlive: true, maxSockets: 12, timeout: 5_000 };
+const AGENT_OPTIONS = { keepAlive: true, maxSockets: 12, timeout: 5_000, lookup };
 const TOO_MANY_REQUESTS = 429;
 /** The pause doubles while the RPC turns every request down. Its Retry-After may ask for more. */
 const REST_MS = { shortest: 500, longestUnasked: 8_000, longest: 60_000 };
@@ -21,7 +25,8 @@ export class RateLimited extends Error {
 export class Http {
   readonly #base: string;
   #client: { agent: Agent; get: typeof get } | undefined;
-  #closed = false;
+  readonly #closing = new AbortController();
+  #firstLookup: Promise<unknown> | undefined;
   #restUntil = 0;
   #nextRestMs = REST_MS.shortest;
 
@@ -35,13 +40,18 @@ export class Http {
   }
 
   close(): void {
-    this.#closed = true;
+    this.#closing.abort();
     this.#client?.agent.destroy();
   }
 
   async get(path: string, signal?: AbortSignal): Promise<unknown> {
     const http = this.#base.startsWith("https:") ? await import("node:https") : { Agent, get };
-    if (this.#closed) throw new Error("closed");
+    this.#firstLookup ??= Promise.race([
+      awaitName(new URL(this.#base).hostname),
+      sleep(FIRST_LOOKUP_MS, undefined, { signal: this.#closing.signal, ref: false }).catch(() => {}),
+    ]);
+    await this.#firstLookup;
+    if (this.#closing.signal.aborted) throw new Error("closed");
     if (this.restMs > 0) throw new RateLimited();
     this.#client ??= { agent: new http.Agent(AGENT_OPTIONS), get: http.get };
     const request = this.#client.get(this.#base + path, { agent: this.#client.agent, signal });

@@ -2,6 +2,7 @@ import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { homesOn, startEtcd } from "../support/etcd.js";
+import { fakeRpc } from "../support/fake-rpc.js";
 import { prevote } from "../support/messages.js";
 import { makeHome, outcomeOf, startService } from "../support/pawl.js";
 import { preload } from "../support/preload.js";
@@ -35,6 +36,18 @@ describeWith(["cc"], "slow names", () => {
     names.fallSilent();
     first.socket.destroy();
     expect((await (await slow.accept()).sign(prevote(2))).signature).toHaveLength(64);
+    expect(await daemon.stop()).toBe(0);
+  });
+
+  it("of RPCs do not keep the watch from the one that resolves", async () => {
+    const [names, home] = [nameServer(), await makeHome()];
+    const { url } = await fakeRpc(home.path("keys/main.json"));
+    const rpc = [...DEAD, "missing.test", "slow.test"].map((name) => named(url, name));
+    home.edit((config) => Object.assign(config.validator[0], { rpc }));
+    const daemon = await home.start({ env: names.env });
+    await blamed(daemon, "the look-up of the name missing.test failed");
+    names.answer();
+    expect((await daemon.logged("watching the chain")).rpc).toBe(rpc.at(-1));
     expect(await daemon.stop()).toBe(0);
   });
 
