@@ -80,7 +80,7 @@ describeWith(["strace", "systemd-analyze", "systemd-notify", "python3", "softhsm
     const home = await makeHome({ args: ["--metrics", `127.0.0.1:${await freePort()}`] });
     await home.addValidator("slow", { nodes: [unix.url] }, "secp256k1");
     writeFileSync(home.path("passphrase"), "open sesame", { mode: 0o600 });
-    const { name: _, ...token } = emptyToken().config;
+    const { kind: _kind, name: _, ...token } = emptyToken().config;
     const rpc = [`http://localhost:${await freePort()}`];
     home.edit((config) => {
       config.key.token = token;
