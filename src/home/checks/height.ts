@@ -39,7 +39,7 @@ export function belowSeen({ protocol }: Identified, floor: Position, { state, se
   return [
     {
       evidence: `this home's seen/ folder knows of ${format(seen)}, which is above ${format(floor)}`,
-      advice: `Close at least height ${heightOf(seen)}.`,
+      advice: "Close at least that much.",
     },
   ];
 }
