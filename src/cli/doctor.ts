@@ -16,6 +16,8 @@ import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
 import { checkNodes } from "../ops/doctor/network.js";
 import type { Status } from "../ops/status.js";
+import { checkKeys } from "../protocols/key-rules.js";
+import { loadProtocol } from "../protocols/table.js";
 import { tendermint } from "../protocols/tendermint/protocol.js";
 import { databasePath, readStore } from "../store/open.js";
 import { SqliteStore } from "../store/sqlite/store.js";
@@ -102,13 +104,20 @@ async function examine(config: Config): Promise<Finding[]> {
     });
   }
 
+  await run("use of keys", () => {
+    const users = validators.map((validator) => ({ validator, publicKey: keys.get(validator.key.name)?.publicKey }));
+    checkKeys(users.flatMap(({ validator, publicKey }) => (publicKey ? [{ validator, publicKey }] : [])));
+    return [];
+  });
+
   await run("store", () =>
     readStore(config, async (store) => {
       if (store instanceof SqliteStore) store.checkIntegrity();
-      for (const { name, key, chain_id } of validators) {
+      for (const { name, key, chain_id, protocol } of validators) {
         const [check, address] = [`state of ${name}`, keys.get(key.name)?.address];
-        if (address)
-          await run(check, () => checkState(home, new Trail(store, ledgerId(address, chain_id), tendermint), check));
+        if (!address) continue;
+        const trail = new Trail(store, ledgerId(address, chain_id), await loadProtocol(protocol));
+        await run(check, () => checkState(home, trail, check));
       }
       return [ok("store", store.location)];
     }),
@@ -126,7 +135,8 @@ async function examine(config: Config): Promise<Finding[]> {
       await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
     }
     await run(`nodes of ${name}`, () => checkNodes(validator, live));
-    if (!known) continue;
+    // Only Tendermint has a chain watch.
+    if (!known || validator.protocol !== "tendermint") continue;
     const examined = { config: validator, publicKey: known.publicKey, address: toHex(known.address), live };
     const checkWithState = async (store: Store): Promise<Finding[]> => {
       const trail = new Trail(store, ledgerId(known.address, validator.chain_id), tendermint);

@@ -64,7 +64,7 @@ function storedStatus(home: string): Promise<Status> {
   return readStore(config, async (store) => {
     const validators: ValidatorStatus[] = [];
     for (const validator of config.validators) {
-      const { name, chain_id, key } = validator;
+      const { name, chain_id, protocol, key } = validator;
       const identified = await identify(config, validator);
       const { address, publicKey } = identified;
       const trail = trailOf(identified, store);
@@ -72,6 +72,7 @@ function storedStatus(home: string): Promise<Status> {
       validators.push({
         name,
         chain_id,
+        protocol,
         key: key.name,
         address,
         algorithm: publicKey.algorithm,
@@ -97,6 +98,7 @@ function render({ running, pid, store, validators }: Status, problems: string[])
 
 function rowsOf({
   chain_id,
+  protocol,
   key,
   algorithm,
   custody,
@@ -114,6 +116,7 @@ function rowsOf({
   const missed = Object.entries(watch?.missed ?? {}).filter(([, count]) => count > 0);
   const rows: [string, string | undefined][] = [
     ["Chain", chain_id],
+    ["Protocol", protocol === "tendermint" ? undefined : protocol],
     ["Key", `${key} (${[algorithm, custody].filter(Boolean).join(", ")}) ${address}`],
     ["Position", state?.position ?? "unknown"],
     ["Last signature", state?.signed_at && `${age(state.signed_at)} ago`],

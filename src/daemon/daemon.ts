@@ -1,6 +1,7 @@
 // The signer as a whole. Starting and reloading are one procedure: prepare all that can fail, then switch.
 // They differ in one thing. A reload is refused if a new validator cannot start, since the old config is there to
 // fall back on. A start goes on without that validator, which joins when it can.
+
 import type { Server } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
@@ -16,7 +17,8 @@ import { clientCertificates, ownCertificates } from "../ops/certificates.js";
 import { warningsAtStart } from "../ops/doctor/disk.js";
 import type { CertificateStatus, Status } from "../ops/status.js";
 import { Upkeep } from "../ops/upkeep.js";
-import type { Privval } from "../protocols/tendermint/privval.js";
+import type { Front } from "../protocols/front.js";
+import { SharedKey } from "../protocols/key-rules.js";
 import type { Refusal, Report } from "../signer/outcome.js";
 import { databasePath, openStore } from "../store/open.js";
 import { checkFile } from "../store/sqlite/file.js";
@@ -139,8 +141,8 @@ export class Daemon {
     const keep = (): number => this.#setup.config.audit.keep;
     this.#upkeep = new Upkeep({ validators, keep, certificates: () => this.#certificatesInUse() }, this.log);
     await joining;
-    const twins = seats.find((seat) => seat.fault instanceof Twins);
-    if (twins || validators().length === 0) throw (twins ?? seats[0])?.fault;
+    const clash = seats.find(({ fault }) => fault instanceof Twins || fault instanceof SharedKey);
+    if (clash || validators().length === 0) throw (clash ?? seats[0])?.fault;
     this.#ready = true;
     this.#warnOfTcp();
   }
@@ -162,7 +164,7 @@ export class Daemon {
       }
       if (grpc && isDeepStrictEqual(grpc.listen, current.grpc?.address)) next.grpc = current.grpc;
       else if (grpc && next.tls) {
-        const signersOf: ValidatorsOf<Privval> = (client) => this.#signersByClient.get(client);
+        const signersOf: ValidatorsOf<Front> = (client) => this.#signersByClient.get(client);
         signersOf.turnedAway = (client, refusal) => this.#turnedAway(client, refusal);
         const { createGrpcServer } = await import("./grpc.js");
         next.grpc = createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log);

@@ -1,9 +1,12 @@
 // One validator's place in the daemon. If its key or its state is out of reach, the seat stays empty and keeps trying,
 // and no other seat waits for it.
+
 import { explain, SetupError } from "../common/errors.js";
 import type { ValidatorConfig } from "../config/config.js";
 import { type Identity, loadIdentity } from "../keys/identity.js";
+import type { PublicKey } from "../keys/key.js";
 import type { ValidatorStatus } from "../ops/status.js";
+import { checkAlgorithm, checkSharing, isOneKey } from "../protocols/key-rules.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
 import { type Keyring, keyId } from "./keyring.js";
 import type { Questions } from "./questions.js";
@@ -38,6 +41,7 @@ export class Seat {
   fault: unknown;
   /** Its key is open and its state is checked, but it may not serve yet. */
   opened: RunningValidator | undefined;
+  #publicKey: PublicKey | undefined;
   #failedAt: "key" | "state" | undefined;
   #joining: Promise<void> | undefined;
   #retry: NodeJS.Timeout | undefined;
@@ -48,8 +52,17 @@ export class Seat {
     private readonly hall: Hall,
   ) {}
 
-  isFor({ key, chain_id }: ValidatorConfig): boolean {
-    return chain_id === this.config.chain_id && keyId(key) === keyId(this.config.key);
+  isFor({ key, chain_id, protocol }: ValidatorConfig): boolean {
+    const own = this.config;
+    return chain_id === own.chain_id && protocol === own.protocol && keyId(key) === keyId(own.key);
+  }
+
+  /** Throws if one of `seats` has opened the same key, and may not share it. */
+  checkKeyAmong(seats: readonly Seat[]): void {
+    for (const other of seats) {
+      if (other === this || !this.#publicKey || !other.#publicKey) continue;
+      if (isOneKey(this.#publicKey, other.#publicKey)) checkSharing(other.config, this.config);
+    }
   }
 
   hasStateOf(other: Seat): boolean {
@@ -72,6 +85,9 @@ export class Seat {
       throw fault;
     };
     const key = await this.hall.keyring.open(this.config.key, questions).catch(blaming("key"));
+    this.#publicKey = key.publicKey;
+    this.#failedAt = "key";
+    checkAlgorithm(this.config, key.publicKey);
     this.opened = await RunningValidator.open(this.config, key, this.hall).catch(blaming("state"));
     this.#failedAt = undefined;
     return this.opened;
@@ -98,11 +114,12 @@ export class Seat {
 
   async status(connectedClients: ReadonlySet<string>): Promise<ValidatorStatus> {
     if (this.validator) return this.validator.status(connectedClients);
-    const { name, chain_id, key, nodes, clients } = this.config;
+    const { name, chain_id, protocol, key, nodes, clients } = this.config;
     const problem = this.fault ? explain(this.fault) : "it is opening its key and its state";
     return {
       name,
       chain_id,
+      protocol,
       key: key.name,
       address: this.opened?.address ?? "",
       start_problem: problem,
@@ -132,7 +149,8 @@ export class Seat {
     if (this.validator || this.#closed) return;
     clearTimeout(this.#retry);
     try {
-      const validator = await this.open(questions);
+      // A shared key is the news even if the state is missing, or that fault's advice would be to make one.
+      const validator = await this.open(questions).finally(() => this.checkKeyAmong(this.hall.seats()));
       await validator.load(this.config);
       if (this.#closed) return await this.close();
       const twin = this.hall.seats().find((seat) => seat.validator && seat.hasStateOf(this));

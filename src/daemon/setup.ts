@@ -3,7 +3,7 @@ import { explain } from "../common/errors.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import type { Identity } from "../keys/identity.js";
 import type { MetricsServer } from "../ops/metrics-server.js";
-import type { Privval } from "../protocols/tendermint/privval.js";
+import type { Front } from "../protocols/front.js";
 import type { GrpcServer } from "../transport/grpc/server.js";
 import type { TlsSettings } from "../transport/grpc/tls-listener.js";
 import type { Awaitable } from "../transport/grpc/validators.js";
@@ -45,6 +45,7 @@ export async function prepareMembers({ config, members }: Setup, hall: Hall): Pr
       member.identity = identityOf(member.config);
     }),
   );
+  for (const { seat } of checked) seat.checkKeyAmong(members.map((member) => member.seat));
   for (const result of results) if (result.status === "rejected") throw result.reason;
   for (const member of members) {
     const first = members.find(({ seat }) => seat.hasStateOf(member.seat));
@@ -53,11 +54,11 @@ export async function prepareMembers({ config, members }: Setup, hall: Hall): Pr
 }
 
 /** What each gRPC client may call, by chain ID. */
-export function signersByClient(members: readonly Member[]): Map<string, Map<string, Awaitable<Privval>>> {
-  const all = new Map<string, Map<string, Awaitable<Privval>>>();
+export function signersByClient(members: readonly Member[]): Map<string, Map<string, Awaitable<Front>>> {
+  const all = new Map<string, Map<string, Awaitable<Front>>>();
   for (const { config, seat } of members) {
-    const privval: Awaitable<Privval> = async () => (await seat.serving())?.privval ?? seat.refusal();
-    for (const client of config.clients) all.set(client, (all.get(client) ?? new Map()).set(config.chain_id, privval));
+    const front: Awaitable<Front> = async () => (await seat.serving())?.front ?? seat.refusal();
+    for (const client of config.clients) all.set(client, (all.get(client) ?? new Map()).set(config.chain_id, front));
   }
   return all;
 }

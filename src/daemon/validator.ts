@@ -15,8 +15,9 @@ import { Witness } from "../ledger/witness.js";
 import { Activity } from "../ops/activity.js";
 import { readState, type ValidatorStatus } from "../ops/status.js";
 import { logHead } from "../ops/upkeep.js";
-import { Privval } from "../protocols/tendermint/privval.js";
-import { tendermint } from "../protocols/tendermint/protocol.js";
+import { type Definition, keyFor } from "../protocols/definition.js";
+import { Front } from "../protocols/front.js";
+import { loadProtocol } from "../protocols/table.js";
 import { answer } from "../protocols/tendermint/replies.js";
 import type { Refusal, Report } from "../signer/outcome.js";
 import { Signer } from "../signer/signer.js";
@@ -41,7 +42,7 @@ export class RunningValidator {
   log: Log;
   readonly ledger: Ledger;
   readonly signer: Signer;
-  readonly privval: Privval;
+  readonly front: Front;
   readonly #tally: Tally;
   readonly #rootLog: Log;
   #activity: Activity;
@@ -63,6 +64,7 @@ export class RunningValidator {
     readonly key: Key,
     readonly address: string,
     trail: Trail,
+    definition: Definition,
     publicKeyResponse: PubKeyResponse,
     private readonly witness: Witness,
     { log, note }: Surroundings,
@@ -74,7 +76,7 @@ export class RunningValidator {
     this.ledger = new Ledger(trail, witness, (state) => this.#sawState(state));
     this.signer = new Signer({
       ledger: this.ledger,
-      key,
+      key: keyFor(definition, key),
       limits: () => this.config,
       gate: (request, arrivedAt) => this.#watch?.gate(request, arrivedAt),
       observe: (report) => {
@@ -82,23 +84,33 @@ export class RunningValidator {
         note(this, report);
       },
     });
-    this.privval = new Privval(this.signer, () => this.config, publicKeyResponse);
+    this.front = new Front(this.signer, definition, () => this.config, key.publicKey, publicKeyResponse);
   }
 
   /** Checks the sign state. Nothing is served until `apply`. */
   static async open(config: ValidatorConfig, key: Key, surroundings: Surroundings): Promise<RunningValidator> {
     const address = await addressOf(key.publicKey);
-    const trail = new Trail(surroundings.store, ledgerId(address, config.chain_id), tendermint);
+    const definition = await loadProtocol(config.protocol);
+    const trail = new Trail(surroundings.store, ledgerId(address, config.chain_id), definition);
     const response = await pubKeyResponse(key.publicKey);
     const witness = new Witness(surroundings.home, trail.id, trail.protocol);
-    const validator = new RunningValidator(config, key, toHex(address), trail, response, witness, surroundings);
     try {
+      const validator = new RunningValidator(
+        config,
+        key,
+        toHex(address),
+        trail,
+        definition,
+        response,
+        witness,
+        surroundings,
+      );
       await validator.ledger.open();
+      return validator;
     } catch (error) {
       witness.close();
       throw error;
     }
-    return validator;
   }
 
   get id(): string {
@@ -163,10 +175,12 @@ export class RunningValidator {
   }
 
   async status(connectedClients: ReadonlySet<string>): Promise<ValidatorStatus> {
-    const { name, chain_id, key, nodes, clients } = this.config;
+    const { name, chain_id, protocol, key, nodes, clients } = this.config;
     return {
       name,
       chain_id,
+      protocol,
+      position_fields: this.ledger.trail.protocol.fields.map((field) => field.name),
       key: key.name,
       address: this.address,
       algorithm: this.key.publicKey.algorithm,
@@ -198,7 +212,9 @@ export class RunningValidator {
     if (!this.#dialling || this.#away) return;
     for (const node of this.config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
       const caller = { name: node.url };
-      this.#links.push(new Link(node, this.#identity, (request) => answer(this.privval, request, caller), this.log));
+      this.#links.push(
+        new Link(node, this.#identity, (request) => answer(this.front.privval, request, caller), this.log),
+      );
     }
   }
 

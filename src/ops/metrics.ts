@@ -37,9 +37,14 @@ export class Metrics {
     this.#each("validator_info", "Always 1.", ["chain_id", "address", "custody"], (v) => [
       [[v.chain_id, v.address, v.custody ?? ""], 1],
     ]);
-    this.#one("last_height", "The height of the last position.", (v) => v.state && Number(v.state.height));
+    this.#one("last_height", "The height of the last position.", (v) => numberOf(v.state?.height));
     this.#one("last_round", "The round of the last position.", (v) => v.state?.round);
     this.#one("last_step", "The step of the last position: 1 proposal, 2 prevote, 3 precommit.", (v) => v.state?.step);
+    this.#each("last_position", "Each number of the last position, by its protocol's name.", ["field"], (v) =>
+      Object.entries(v.state ?? {})
+        .filter(([field]) => v.position_fields?.includes(field))
+        .map(([field, number]) => [[field], Number(number)]),
+    );
     this.#one("last_signature_age_seconds", "Time since the last signature.", (v) => ageOf(v.state?.signed_at));
     this.#one("halted", "1 if the validator is halted.", (v) => v.state && v.state.halt !== undefined);
     this.#one("refusing", "1 if every request is being refused.", isRefusing);

@@ -6,6 +6,7 @@ import type { Entry } from "../ledger/entry.js";
 import { positionToJson } from "../ledger/protocol.js";
 import type { Standing } from "../ledger/standing.js";
 import type { Trail } from "../ledger/trail.js";
+import type { ProtocolName } from "../protocols/table.js";
 import type { WatchStatus } from "../watch/watch.js";
 import type { LastRefusal } from "./refusals.js";
 
@@ -26,6 +27,10 @@ export interface StoredState {
 export interface ValidatorStatus {
   readonly name: string;
   readonly chain_id: string;
+  /** A daemon of an earlier release names none. */
+  readonly protocol?: ProtocolName;
+  /** The names under which `state` has the numbers of its position. Only a running validator gives them. */
+  readonly position_fields?: readonly string[];
   readonly key: string;
   /** Empty, like `algorithm`, until the validator has started. */
   readonly address: string;

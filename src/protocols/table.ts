@@ -14,8 +14,15 @@ export interface Row {
   load(): Promise<{ readonly definition: Definition }>;
 }
 
+/** A consensus library that reaches Pawl through an adapter. */
+const ADAPTED = { shared: ["stop_height", "max_height_jump"], oneChainPerKey: true } as const;
+const SECP256K1 = { algorithms: ["secp256k1"] } as const;
+
 const TABLE = {
   tendermint: { algorithms: ALGORITHMS, load: () => import("./tendermint/protocol.js") },
+  bdls: { ...ADAPTED, ...SECP256K1, load: () => import("./bdls/protocol.js") },
+  alephbft: { ...ADAPTED, algorithms: ["ed25519"], load: () => import("./alephbft/protocol.js") },
+  lachesis: { ...ADAPTED, ...SECP256K1, own: ["creator_id"], load: () => import("./lachesis/protocol.js") },
 } satisfies Record<string, Row>;
 
 export type ProtocolName = keyof typeof TABLE;
