@@ -52,6 +52,7 @@ describeWith(["go", "cc"], "real nodes", () => {
   it.each([
     ["0.34", "ed25519", false],
     ["0.35", "ed25519", false],
+    ["sei", "ed25519", false],
     ["0.37", "ed25519", false],
     ["0.38", "ed25519", false],
     ["0.38", "ed25519", true],
@@ -66,6 +67,17 @@ describeWith(["go", "cc"], "real nodes", () => {
     const laddr = await tcp();
     const home = await makeHome({ nodes: [laddr], args: ["--algorithm", algorithm] });
     await expectBlocks(await loneNode(home, version, laddr, { extensions }), await home.start());
+  });
+
+  it("Sei commits over mutual-TLS gRPC", async () => {
+    const home = await makeHome();
+    const [node] = await createNetwork({
+      version: "sei",
+      chainId: CHAIN,
+      validators: [{ ...home.key(), laddr: `grpc://${home.config.grpc.listen}`, tls: home.tls() }],
+      config: { "consensus.unsafe_vote_timeout_override": "10s" },
+    });
+    await expectBlocks(node, await home.start());
   });
 
   it("0.38 commits over unix://", async () => {

@@ -64,33 +64,39 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
     expect(daemon.logs(HALTED)).toHaveLength(1);
   });
 
-  it("raises no alarm in 20 restarts, then catches a restored home before it signs", { timeout: 300_000 }, async () => {
-    const { home, nodes } = await watchedNetwork("0.38", () => [{}]);
-    const backup = tempDir();
-    let daemon = await home.start();
-    for (const node of nodes) node.start();
-    for (let restart = 0; restart < 20; restart++) {
-      await daemon.logged("signed", 4);
-      await daemon.stop(restart % 2 ? "SIGKILL" : "SIGTERM");
-      expect(daemon.logs().filter(({ level }) => level === "error")).toEqual([]);
-      // The whole home, so that only the chain knows better.
-      if (restart === 10) cpSync(home.dir, backup, { recursive: true });
-      daemon = await home.start();
-    }
-    await daemon.logged("watching the chain");
-    await daemon.stop();
-    expect(await home.ok("audit", "list", "--kind", "halt")).toBe("");
+  it.each(["0.38", "0.35", "sei"])(
+    "%s: 20 restarts cost no refusal, and a restored home signs nothing",
+    { timeout: 300_000 },
+    async (version) => {
+      // The watch reads the very node that waits for the signature, and the chain needs every vote.
+      const { home, nodes } = await watchedNetwork(version, () => []);
+      home.edit((config) => Object.assign(config.validator[0], { watch_required: true }));
+      const backup = tempDir();
+      let daemon = await home.start();
+      nodes[0].start();
+      for (let restart = 0; restart < 20; restart++) {
+        await daemon.logged("signed", 4);
+        await daemon.stop(restart % 2 ? "SIGKILL" : "SIGTERM");
+        expect(daemon.logs().filter(({ level, msg }) => level === "error" || msg === "refused")).toEqual([]);
+        // The whole home, so that only the chain knows better.
+        if (restart === 10) cpSync(home.dir, backup, { recursive: true });
+        daemon = await home.start();
+      }
+      await daemon.logged("watching the chain");
+      await daemon.stop();
+      expect(await home.ok("audit", "list", "--kind", "halt")).toBe("");
 
-    rmSync(home.dir, { recursive: true });
-    cpSync(backup, home.dir, { recursive: true });
-    const restored = await home.start();
-    expect((await restored.logged(HALTED)).reason).toContain("did not release");
-    expect((await restored.logged("refused")).code).toBe("halted");
-    await restored.stop();
-    expect([...restored.logs("signed"), ...restored.logs("repeated")]).toEqual([]);
-  });
+      rmSync(home.dir, { recursive: true });
+      cpSync(backup, home.dir, { recursive: true });
+      const restored = await home.start();
+      expect((await restored.logged(HALTED)).reason).toContain("did not release");
+      expect((await restored.logged("refused")).code).toBe("halted");
+      await restored.stop();
+      expect([...restored.logs("signed"), ...restored.logs("repeated")]).toEqual([]);
+    },
+  );
 
-  it.each(["0.34", "0.35", "1.0"])(
+  it.each(["0.34", "0.35", "1.0", "sei"])(
     "reads the RPC of %s, which opens only after the node has its key",
     async (version) => {
       const { home, nodes } = await watchedNetwork(version, () => []);
@@ -99,11 +105,12 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
       nodes[0].start();
       const { watch, state } = await until("counted blocks", async () => {
         const [validator] = (await home.json("status")).validators;
-        return validator.watch.signed >= 3 && validator;
+        return validator.watch.signed >= 3 && validator.watch.voting_power && validator;
       });
       expect(watch).toMatchObject({
         state: "ok",
         proposed: watch.signed,
+        voting_power: { own: "10", total: "10", third_or_more: true },
         missed: { never_asked: 0, refused: 0, late: 0 },
       });
       expect(state.halt).toBeUndefined();
