@@ -88,7 +88,7 @@ async function exportKey(
   const text = await encodeKeyFile(key, undefined);
   if (options.output === undefined) print(text.trimEnd());
   else createFile(resolve(options.output), text);
-  note('Before a node signs with this key, stop Pawl and give the node what "pawl state export" prints.');
+  note('Before a node signs with this key, give it the state that "pawl handover --to node" prints.');
 }
 
 async function passwd(
