@@ -1,8 +1,10 @@
 // What every verb shares: its common options, and how it prints.
+import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
+import { withInstalledPaths } from "../common/manual.js";
 import { escapeControls, toJson } from "../common/text.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 
@@ -31,10 +33,16 @@ export function homeOf({ home }: CommonOptions): string {
   return resolve(home ?? (process.env.PAWL_HOME || defaultHome()));
 }
 
+/** The home of the systemd unit and of the image. It is also the folder of their user. */
+const SERVICE_HOME = "/var/lib/pawl";
+
 /** A container's user may have neither $HOME nor an entry in /etc/passwd. */
 function defaultHome(): string {
   try {
-    if (isAbsolute(homedir())) return join(homedir(), ".pawl");
+    const own = join(homedir(), ".pawl");
+    // So that "sudo -u pawl pawl ..." works on the service's home, and makes no second one inside it.
+    if (homedir() === SERVICE_HOME && !existsSync(own)) return SERVICE_HOME;
+    if (isAbsolute(own)) return own;
   } catch {
     // Reported below.
   }
@@ -60,7 +68,7 @@ export function pickValidator(config: Config, options: CommonOptions): Validator
 const choices = (config: Config): string =>
   `Give --validator one of: ${config.validators.map(({ name }) => name).join(", ")}`;
 
-const safeLines = (text: string): string => `${text.split("\n").map(escapeControls).join("\n")}\n`;
+const safeLines = (text: string): string => `${withInstalledPaths(text).split("\n").map(escapeControls).join("\n")}\n`;
 
 /** Results go to standard output. */
 export function print(text: string): void {

@@ -1,6 +1,7 @@
 import { createWriteStream, writeSync } from "node:fs";
 import { isatty } from "node:tty";
 import { type DestinationStream, type Logger, pino } from "pino";
+import { fileNamedIn } from "./manual.js";
 import { escapeControls } from "./text.js";
 
 export type Log = Logger;
@@ -30,11 +31,17 @@ export function createLog(level: string): Log {
   const destination: DestinationStream = {
     write(line) {
       if (pending === "") setImmediate(flush);
-      pending += format(line);
+      pending += format(withManualPath(line));
     },
   };
   const formatters = { level: (label: string): object => ({ level: label }) };
   return pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters }, destination);
+}
+
+/** A line that names a page also says where that page is. Its own words stay as they are, for those who match them. */
+function withManualPath(line: string): string {
+  const manual = fileNamedIn(line);
+  return manual ? `${line.slice(0, line.lastIndexOf("}"))},"manual":${JSON.stringify(manual)}}\n` : line;
 }
 
 const COLOURS: Record<string, number> = { debug: 90, info: 32, warn: 33, error: 31 };

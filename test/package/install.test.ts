@@ -8,6 +8,7 @@ import { run, tempDir } from "../support/process.js";
 import { describeWith } from "../support/tools.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const SHIPPED = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).files;
 const TIMEOUT_MS = 30 * 60_000;
 
 /** A user's shell has neither the checkout's tools nor the settings of the npm that runs these tests. */
@@ -62,7 +63,7 @@ async function expectWorkingInstall(prefix: string) {
   );
   const tracked = (paths: string) => sh(`git ls-files --cached --others --exclude-standard ${paths}`, ROOT);
   const built = (await tracked("src ':!*.d.ts'")).replace(/^src(.*)\.ts$/gm, "dist$1.js\ndist$1.d.ts");
-  const shipped = await tracked("package.json README.md LICENSE proto systemd hsm monitoring test/vectors");
+  const shipped = await tracked(`package.json README.md LICENSE ${SHIPPED.join(" ")}`);
   expect(files.split("\n").sort()).toEqual((built + shipped).split("\n").sort());
 
   await sh("bin/pawl init --home home --chain a --plaintext", prefix);
