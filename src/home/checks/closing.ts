@@ -41,8 +41,8 @@ export async function checkClosing(
     };
   }
 
-  // An open Pawl makes precommits of its own. For a halted one, a typed height is not worth the wait: it has its watch.
-  const mustBeSilent = !known.state || (fromChain && known.state.standing.name !== "open");
+  // An open Pawl makes precommits of its own, a halted one has its watch, and a stuck chain would show nothing.
+  const mustBeSilent = known.state ? fromChain && known.state.standing.name !== "open" : round === undefined;
   const watched = first.chain && (await watchChain(one, first.chain, { mustBeSilent, mustMove: fromChain }, asker));
   const doubts = watched?.doubts ?? [];
   if (height === undefined) {

@@ -1,0 +1,113 @@
+import { copyFileSync, cpSync, renameSync } from "node:fs";
+import { describe, expect, it } from "vitest";
+import { exportState, handOverTo } from "../../src/home/handover.js";
+import { importState, initState, raiseState, resumeState } from "../../src/home/state.js";
+import { homesOn, startEtcd } from "../support/etcd.js";
+import { A, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
+import { outcomeOf } from "../support/pawl.js";
+import { describeWith } from "../support/tools.js";
+import { fileOf, homeAt, QUIET, refusal, rpcFor, TestHome } from "./checks/homes.js";
+import { cometState, singleSignerState, snapshot, tmkmsState } from "./sources.js";
+
+const handOver = async (home, to) => (await handOverTo(await home.one(), to, QUIET)).text;
+const takeBack = async (home, state) => importState(await home.one(), fileOf(state), true, QUIET);
+
+async function restoredHome() {
+  const home = await homeAt(precommit(10));
+  copyFileSync(home.path("state.db"), home.path("backup"));
+  await home.sign(precommit(20));
+  renameSync(home.path("backup"), home.path("state.db"));
+  return home;
+}
+
+describe("a hand-over", () => {
+  it.each([
+    ["node", precommit(10), (key) => cometState(key, precommit(10))],
+    ["horcrux", precommit(10), (key) => singleSignerState(key, precommit(10))],
+    ["tmkms", precommit(10), () => tmkmsState(10, 0, 2)],
+    ["tmkms", prevote(10, NIL), () => ({ ...tmkmsState(10, 0, 1), block_id: null })],
+  ])("to %s closes the validator, and prints the same each time", async (to, vote, expected) => {
+    const home = await homeAt(vote);
+    const text = await handOver(home, to);
+    expect(JSON.parse(text)).toEqual(expected(home.secret));
+    expect(await home.sign(prevote(11))).toBe(false);
+    expect(await handOver(home, to)).toBe(text);
+  });
+
+  it("is undone by no command but the way back", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    const one = await home.one();
+    await expect(resumeState(one, {}, QUIET)).rejects.toThrow("handed over");
+    await expect(resumeState(one, { height: 30n }, QUIET)).rejects.toThrow("handed over");
+    await expect(raiseState(one, { height: 30n }, QUIET)).rejects.toThrow("handed over");
+    await expect(importState(one, fileOf(tmkmsState(30)), false, QUIET)).rejects.toThrow("handed over");
+    await expect(initState(one, { height: 30n }, QUIET)).rejects.toThrow("has sign state already");
+    await takeBack(home, tmkmsState(30));
+    expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it.each([
+    ["node", (own) => own, /has not moved on/],
+    ["tmkms", (own) => own, /has not moved on/],
+    ["tmkms", () => tmkmsState(9), /below the hand-over/],
+    ["pawl", (own) => own, /printed that file itself/],
+    ["pawl", (_, key) => cometState(key, precommit(30)), /does not show that it has stopped/],
+  ])("to %s is not taken back with a file that is not that signer's latest", async (to, file, evidence) => {
+    const home = await homeAt(precommit(10));
+    const own = await handOver(home, to);
+    await home.refuses(() => takeBack(home, file(own, home.secret)), evidence);
+  });
+
+  it("moves a validator to a new home or a copy, and back", async () => {
+    const old = await homeAt(precommit(10));
+    const state = await handOver(old, "pawl");
+    const [fresh, copy] = [new TestHome(old.secret), new TestHome(old.secret)];
+    await expect(fresh.init({ chain: "test-2", state: fileOf(state) })).rejects.toThrow("was handed over for");
+    await fresh.init({ state: fileOf(state) });
+    expect([await fresh.sign(precommit(10, NIL)), await fresh.sign(prevote(11))]).toEqual([false, true]);
+
+    cpSync(old.dir, copy.dir, { recursive: true });
+    await takeBack(copy, state);
+    expect([await old.sign(prevote(12)), await copy.sign(prevote(12))]).toEqual([false, true]);
+    await takeBack(old, await handOver(copy, "pawl"));
+    expect([await old.sign(prevote(12)), await old.sign(prevote(13))]).toEqual([false, true]);
+  });
+
+  it("of a restored database closes what seen/ knows, and passes the halt on", async () => {
+    const home = await restoredHome();
+    const state = await handOver(home, "pawl");
+    expect(JSON.parse(state)).toMatchObject({ height: "20", round: 2 ** 31 - 1 });
+    await expect(new TestHome(home.secret).init({ state: fileOf(state) })).rejects.toMatchObject(refusal(/was halted/));
+  });
+
+  it("of a home that was restored whole closes what the chain shows", async () => {
+    const home = await homeAt(precommit(10));
+    const rpc = await rpcFor(home);
+    rpc.put(precommit(20));
+    home.set({ rpc: [rpc.url] });
+    expect(JSON.parse(await handOver(home, "node"))).toEqual({ height: "20", round: 2 ** 31 - 1, step: 3 });
+  });
+});
+
+describe("state export", () => {
+  it("gives a restored database the floor that seen/ knows, and writes nothing", async () => {
+    const home = await restoredHome();
+    const before = snapshot(home.dir);
+    const { text } = await exportState(await home.one(), QUIET);
+    expect(JSON.parse(text)).toEqual({ height: "20", round: 2 ** 31 - 1, step: 3 });
+    expect(snapshot(home.dir)).toEqual(before);
+  });
+});
+
+describeWith(["etcd", "etcdctl"], "a hand-over on etcd", () => {
+  it("stops a running sibling, which an export only warns of", async () => {
+    const [idle, sibling] = await homesOn((await startEtcd({ electionMs: 100 })).config, 2);
+    await sibling.start();
+    const client = sibling.client();
+    await client.signProposal(CHAIN, proposal(5, A));
+    expect((await idle.run("state", "export")).stderr).toMatch(/can still sign.*pawl handover/);
+    expect(JSON.parse(await idle.ok("handover", "--to", "tmkms"))).toEqual(tmkmsState(5, 0, 0));
+    expect(await outcomeOf(client.signVote(CHAIN, prevote(5)))).toBe("halted");
+  });
+});
