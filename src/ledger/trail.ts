@@ -1,7 +1,7 @@
 // One validator's ledger, for reading. Nothing here writes.
 import { toHex } from "../common/text.js";
 import { type Claim, latestIn } from "../guard/guard.js";
-import { isAbove, isSame, type Position } from "../guard/position.js";
+import { highest, isAbove, isSame, type Position } from "../guard/position.js";
 import { damagedState, missingState, type StateError } from "../store/errors.js";
 import type { Row, Store } from "../store/store.js";
 import type { Entry } from "./entry.js";
@@ -16,6 +16,8 @@ export const ledgerId = (address: Uint8Array, chainId: string): string => `${toH
 export class Trail {
   /** As last looked up. Pruning may have gone further since. */
   #oldest: Entry | undefined;
+  /** The highest position found to lie under a floor. Floors only rise, so it stays there. */
+  #underFloor: Position = [];
 
   constructor(
     readonly store: Store,
@@ -80,13 +82,17 @@ export class Trail {
   /** Whether a signature at `position` is one that `matches` an entry, or lies under a floor or in pruned history. */
   async accountsFor(position: Position, matches: (entry: Entry) => boolean): Promise<boolean> {
     // First, because looking far below the trail makes etcd walk all of it.
+    if (!isAbove(position, this.#underFloor)) return true;
     const oldest = this.#oldest ?? (await this.#findOldest());
     if (oldest && isAbove(oldest.position, position)) return true;
     const first = await this.firstFrom(position);
     if (!first) return false;
     const isClaimedThere = first.claim !== undefined && isSame(first.position, position);
     if (isClaimedThere && matches(first)) return true;
-    if (first.seq <= (await this.read()).floorSeq) return true;
+    if (first.seq <= (await this.read()).floorSeq) {
+      this.#underFloor = highest(this.#underFloor, first.position);
+      return true;
+    }
     return !isClaimedThere && first.seq <= ((await this.#findOldest())?.seq ?? 0);
   }
 

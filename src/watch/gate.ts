@@ -26,7 +26,7 @@ export interface Lookout {
 
 export class Gate {
   /** The highest height whose preceding blocks have been looked at, through any RPC. */
-  #lookedUpTo: bigint | undefined;
+  lookedUpTo: bigint | undefined;
   /** The state up to which the trail has been searched for a take-back. */
   #known: Entry | undefined;
   #wake: (() => void) | undefined;
@@ -46,7 +46,7 @@ export class Gate {
 
   /** Call after each poll. */
   polled({ reader: { lookedUpTo } }: Follower): void {
-    if (lookedUpTo !== undefined && lookedUpTo > (this.#lookedUpTo ?? 0n)) this.#lookedUpTo = lookedUpTo;
+    if (lookedUpTo !== undefined && lookedUpTo > (this.lookedUpTo ?? 0n)) this.lookedUpTo = lookedUpTo;
     this.#wake?.();
     // If the store fails, the next request asks again.
     this.#noticeReturn().catch(() => {});
@@ -95,7 +95,7 @@ export class Gate {
   }
 
   #reaches(height: bigint): boolean {
-    return this.#lookedUpTo !== undefined && this.#lookedUpTo >= height;
+    return this.lookedUpTo !== undefined && this.lookedUpTo >= height;
   }
 
   #hasNewFloor(): boolean {
@@ -119,7 +119,7 @@ export class Gate {
     const sawAll = since[0]?.seq === known?.seq && since.some(({ seq }) => seq === state?.floorSeq);
     if (sawAll && !isBack) return;
     this.isOwed = true;
-    this.#lookedUpTo = undefined;
+    this.lookedUpTo = undefined;
     this.lookout.startOver();
   }
 }

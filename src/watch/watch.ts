@@ -106,7 +106,9 @@ export class ChainWatch {
       this.#faultOf(follower) ? [] : (follower.reader.head?.tip ?? []),
     );
     const tip = tips.sort((a, b) => Number(a - b)).at(-1);
-    const blind = this.config.watch_required && this.#gate.isOwed ? "waiting" : "unknown";
+    const { isOwed, lookedUpTo } = this.#gate;
+    const lacksLook = lookedUpTo === undefined || this.#lagOf(lookedUpTo) !== undefined;
+    const blind = this.config.watch_required && isOwed && lacksLook ? "waiting" : "unknown";
     return {
       ...(tip === undefined ? { state: blind, reason: this.#faults() } : { state: "ok", height: `${tip}` }),
       voting_power: this.votingPower,

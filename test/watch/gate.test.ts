@@ -61,7 +61,7 @@ it("keeps the gate open through reloads that add, change and remove RPCs", async
 });
 
 it("keeps the gate shut through a reload before the first look, and keeps a look through one after it", async () => {
-  const { home, rpc, set, sign } = await watched({ watch_required: true });
+  const { home, rpc, set, sign, status } = await watched({ watch_required: true });
   rpc.override = dead;
   const daemon = await home.start();
   set({ watch_blocks: 5 });
@@ -71,6 +71,7 @@ it("keeps the gate shut through a reload before the first look, and keeps a look
   await daemon.logged("watching the chain");
   set({ rpc: [`http://127.0.0.1:${await freePort()}`] });
   await daemon.reload();
+  expect((await status()).watch.state).toBe("unknown");
   expect(await sign(prevote(21))).toBe("signed");
 });
 
