@@ -15,6 +15,7 @@ const tools = {
   bao: "run test/support/install-key-services.sh",
   ministack: "run test/support/install-key-services.sh",
   go: `install Go 1.${goMinor} or later from https://go.dev/dl`,
+  cargo: "install Rust from https://rustup.rs",
   cc: "apt-get install build-essential",
   strace: "apt-get install strace",
   spin: "apt-get install spin",
