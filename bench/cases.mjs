@@ -85,6 +85,13 @@ export function defineCases(builds, scale) {
       base: "horcrux",
       targets: [{ of: "pawl", figure: "p50", to: "horcrux", atMost: 0.7 }],
     },
+    threshold: {
+      title: "2 of 3 at a chain's pace",
+      plan: paced(300),
+      contestants: [...pawl(({ threshold }) => threshold, "pawl", "Pawl 2-of-3"), horcrux],
+      base: "horcrux",
+      targets: [{ of: "pawl", figure: "p50", to: "horcrux", atMost: 0.8 }],
+    },
     keys: {
       title: "Key types, back to back",
       plan: backToBack(300, 20),

@@ -1,7 +1,7 @@
 // Pawl as a contestant: the built CLI, with the audit trail, info logs and metrics on.
-import { appendFileSync, existsSync, rmSync } from "node:fs";
+import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { stringify } from "smol-toml";
+import { parse, stringify } from "smol-toml";
 import { CHAIN, fillHistory, makeHome } from "./homes.mjs";
 import { freeAddress, until } from "./processes.mjs";
 
@@ -9,7 +9,8 @@ const metrics = async () => ({ listen: await freeAddress() });
 
 /** The contestants that one checkout gives. See measure.mjs for what `prepare` gets and gives. */
 export function pawlContestants({ root, nodeFlags }) {
-  const cli = (...args) => [process.execPath, ...nodeFlags, join(root, "dist/cli/main.js"), ...args];
+  const main = join(root, "dist/cli/main.js");
+  const cli = (...args) => [process.execPath, ...nodeFlags, main, ...args];
   const start = (home) => cli("start", "--home", home);
 
   async function serveGrpc(home) {
@@ -51,6 +52,25 @@ export function pawlContestants({ root, nodeFlags }) {
       },
     },
 
+    /** Cosigner 1 serves the node. Each of the three syncs its own ledger. */
+    threshold: {
+      transport: "tcp",
+      async prepare({ dir, nodes, run }) {
+        const source = join(dir, "source");
+        await makeHome(root, source, { nodes });
+        const homes = [1, 2, 3].map((id) => join(dir, `${id}`));
+        const cosigners = [await freeAddress(), await freeAddress(), await freeAddress()];
+        const shape = ["--threshold", "2", "--cosigner", ...cosigners];
+        await run([process.execPath, main, "split", "--home", source, "--out", dir, "--plaintext", ...shape]);
+        for (const home of homes) {
+          const config = parse(readFileSync(join(home, "pawl.toml"), "utf8"));
+          if (home !== homes[0]) config.validator[0].nodes = [];
+          writeFileSync(join(home, "pawl.toml"), stringify({ ...config, metrics: await metrics() }));
+        }
+        return { commands: homes.map(start) };
+      },
+    },
+
     etcd: {
       transport: "tcp",
       tool: "etcd",
@@ -60,7 +80,7 @@ export function pawlContestants({ root, nodeFlags }) {
         const database = join(dir, "state.db");
         rmSync(database);
         appendFileSync(join(dir, "pawl.toml"), `\n${stringify({ store })}\n`);
-        await run([process.execPath, join(root, "dist/cli/main.js"), "state", "init", "--home", dir]);
+        await run([process.execPath, main, "state", "init", "--home", dir]);
         if (existsSync(database)) throw new Error("this build of Pawl keeps its state in SQLite, not in etcd");
         return { commands: [start(dir)] };
       },

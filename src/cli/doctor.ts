@@ -137,6 +137,12 @@ async function examine(config: Config): Promise<Finding[]> {
     await run(`nodes of ${name}`, () => checkNodes(validator, live));
     // Only Tendermint has a chain watch.
     if (!known || validator.protocol !== "tendermint") continue;
+    if (validator.cluster) {
+      const { checkCosigners } = await import("../ops/doctor/cosigners.js");
+      await run(`cosigners of ${name}`, () =>
+        checkCosigners(validator, ledgerId(known.address, validator.chain_id), live),
+      );
+    }
     const examined = { config: validator, publicKey: known.publicKey, address: toHex(known.address), live };
     const checkWithState = async (store: Store): Promise<Finding[]> => {
       const trail = new Trail(store, ledgerId(known.address, validator.chain_id), tendermint);

@@ -37,7 +37,7 @@ export function define(command: Command): void {
 
 async function handover(options: Options): Promise<void> {
   const chosen = await chosenValidator(options);
-  const { text, floor, earlier, halt } = await handOverTo(chosen, options.to, { note });
+  const { text, floor, earlier, halt, isCosigner } = await handOverTo(chosen, options.to, { note });
   print(text);
   note(`Pawl signs no more for ${chosen.validator.name}. Last position: ${chosen.protocol.format(floor.position)}.`);
   if (halt) note(`Warning: ${halt}. Be sure that no other signer has the key.`);
@@ -45,6 +45,12 @@ async function handover(options: Options): Promise<void> {
     note(
       `Warning: it was handed over to ${earlier.standing.to} before, at ${earlier.time}. ` +
         "If any signer has used the key since, this state is out of date: use that signer's.",
+    );
+  }
+  if (isCosigner) {
+    note(
+      "Warning: this closed one cosigner, and the others can still sign, perhaps further than this state shows. " +
+        "Run this on every cosigner, and give the next signer the highest of their states.",
     );
   }
   note(WHERE_IT_GOES[options.to]);

@@ -1,8 +1,9 @@
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
 import { lastingPath } from "../home/create.js";
+import { type Cluster, retiredPath } from "../home/migrate/cosigner.js";
 import { keyReacher } from "../home/migrate/held-keys.js";
 import { migrateHome } from "../home/migrate/migrate.js";
 import { type Choices, type Named, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
@@ -36,8 +37,12 @@ export function define(command: Command): void {
     "pawl migrate ~/.gaia --dry-run",
     "pawl migrate /etc/tmkms/tmkms.toml --passphrase-file passphrase",
     "pawl migrate cosigner-1 cosigner-2 cosigner-3 --node hub-4=tcp://10.0.0.1:26659",
+    "pawl migrate ~/.horcrux",
   )
-    .argument("<path...>", "the old signer's config or home; for Horcrux, one for each cosigner")
+    .argument(
+      "<path...>",
+      "the old signer's config or home; one Horcrux cosigner's makes a cosigner, and several make a whole key",
+    )
     .option("--dry-run", "show what would be carried over; write nothing and ask nothing")
     .option("--chain <id>", "take only this chain, or give a node's chain ID; may be repeated", collect)
     .option("--node <[name=]url>", "dial this node instead of the source's; may be repeated", many(namedNode))
@@ -152,6 +157,8 @@ async function lastSteps(validators: readonly Validator[], home: string): Promis
       settings.push(`     priv_validator_laddr = "${laddr}"  # ${name}`);
     }
   }
+  const cluster = validators[0]?.cluster;
+  if (cluster) return cosignerSteps(cluster, validators, home);
   const keyFiles = new Set(validators.flatMap(({ keyFiles }) => keyFiles.map((file) => `     ${file}`)));
   return [
     '\nBefore you run "pawl start":',
@@ -171,3 +178,13 @@ async function lastSteps(validators: readonly Validator[], home: string): Promis
       : []),
   ].join("\n");
 }
+
+const cosignerSteps = ({ id, cosigners }: Cluster, validators: readonly Validator[], home: string): string =>
+  [
+    `\nThis is cosigner ${id} of ${cosigners.length}. It signs once enough of the others are Pawl's too.`,
+    "  1. Disable Horcrux's service here, then migrate each other cosigner on its own machine.",
+    `  2. Add each other cosigner's tls/ca.crt to the end of ${join(home, "tls/ca.crt")}, and this one's to theirs.`,
+    '     Then run "pawl start", or reload a signer that is running.',
+    "  3. Once the chain has Pawl's signatures, remove the old shards, keeping only an offline backup:",
+    ...validators.flatMap(({ keyFiles }) => keyFiles.map((file) => `     ${retiredPath(file)}`)),
+  ].join("\n");

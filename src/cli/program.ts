@@ -18,6 +18,8 @@ const VERBS: Record<string, string> = {
   audit: "list and verify the audit trail",
   resume: "lift a halt",
   handover: "stop signing for good, and print the state for another signer",
+  split: "split the key among cosigners, so that no machine holds it",
+  rejoin: "give a cosigner that lost its state a new one, from the others",
   bridge: "connect a stock node to a remote signer over mutual TLS",
   version: "print the version",
 };

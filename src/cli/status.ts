@@ -6,6 +6,7 @@ import { loadConfig } from "../config/load.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
 import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
+import type { PeerStatus } from "../ops/threshold.js";
 import { readStore } from "../store/open.js";
 import { describePower } from "../watch/power.js";
 import type { BlockResult } from "../watch/tally.js";
@@ -110,6 +111,7 @@ function rowsOf({
   nodes,
   clients,
   watch,
+  threshold,
 }: ValidatorStatus): string[][] {
   const link = (connected: boolean, reason?: string): string =>
     connected ? "connected" : `not connected${reason ? `: ${reason}` : ""}`;
@@ -125,6 +127,8 @@ function rowsOf({
     ["Latency", latency_ms === undefined ? undefined : `${latency_ms.toFixed(2)} ms (median)`],
     ...nodes.map(({ url, connected, reason }): [string, string] => ["Node", `${url} ${link(connected, reason)}`]),
     ...clients.map(({ name, connected }): [string, string] => ["Client", `${name} ${link(connected)}`]),
+    ["Threshold", threshold && `${threshold.threshold} of ${threshold.count}; this is cosigner ${threshold.id}`],
+    ...(threshold?.peers ?? []).map((peer): [string, string] => [`Cosigner ${peer.id}`, describePeer(peer)]),
     ["Chain watch", watch && (watch.reason ? `${watch.state}: ${watch.reason}` : watch.state)],
     ["Chain height", watch?.height],
     ["Voting power", watch?.voting_power && describePower(watch.voting_power)],
@@ -149,6 +153,11 @@ function rowsOf({
     ["Halted", state?.halt ? "yes" : "no"],
   ];
   return rows.filter((row): row is [string, string] => row[1] !== undefined);
+}
+
+function describePeer({ address, reachable, latency_ms, position, problem }: PeerStatus): string {
+  const reach = reachable ? `reached in ${latency_ms} ms, at ${position}` : "not reached";
+  return `${address} ${reach}${problem ? `: ${problem}` : ""}`;
 }
 
 function age(time: string): string {

@@ -6,6 +6,7 @@ import { escapeControls, toInteger } from "../common/text.js";
 import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
+import { cosignerName } from "./cosigner-name.js";
 import { KEY_ID_HINT, parseKeyId } from "./key-id.js";
 
 /** A value that `parse` turns into something else, or refuses with `message`. */
@@ -75,8 +76,12 @@ export function configSchema(home: string) {
         id: integer(1n, 255n).transform(Number),
         cosigners: z.array(hostPort).min(2, "must list every cosigner, this one too"),
         ca: path.default("tls/ca.crt"),
-        cert: path.default("tls/cosigner.crt"),
-        key: path.default("tls/cosigner.key"),
+        cert: path.optional(),
+        key: path.optional(),
+      })
+      .transform(({ cert, key, ...table }) => {
+        const stem = resolve(home, "tls", cosignerName(table.id));
+        return { ...table, cert: cert ?? `${stem}.crt`, key: key ?? `${stem}.key` };
       })
       .optional(),
     metrics: z.strictObject({ listen: hostPort }).optional(),

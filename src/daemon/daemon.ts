@@ -26,10 +26,11 @@ import type { Store } from "../store/store.js";
 import { readTlsMaterial } from "../tls/files.js";
 import type { ValidatorsOf } from "../transport/grpc/validators.js";
 import { TCP_WARNING } from "../transport/socket/link.js";
+import { clusterView } from "./cluster.js";
 import { Keyring, keyId } from "./keyring.js";
 import { Questions } from "./questions.js";
 import { type Hall, Twins } from "./seat.js";
-import { emptySetup, faultsOf, prepareMembers, type Setup, signersByClient } from "./setup.js";
+import { connectedClients, emptySetup, faultsOf, prepareMembers, type Setup, signersByClient } from "./setup.js";
 import type { RunningValidator } from "./validator.js";
 
 /** Log lines and metrics wait this long, so that a burst of requests is not slowed by them. */
@@ -41,6 +42,7 @@ export class Daemon {
   #setup: Setup;
   readonly #hall: Hall;
   #signersByClient = signersByClient([]);
+  readonly #cluster = clusterView(() => this.#setup);
   #certificates: CertificateStatus[] = [];
   #reports: [RunningValidator, Report][] = [];
   readonly #reportTimer = setTimeout(() => this.#deliverReports(), REPORT_DELAY_MS).unref();
@@ -105,6 +107,9 @@ export class Daemon {
       if (!isDeepStrictEqual(config.store, this.#setup.config.store)) {
         throw new SetupError(`${config.path}: [store] changed`, "That takes a restart.");
       }
+      if (!config.threshold !== !this.#setup.config.threshold) {
+        throw new SetupError(`${config.path}: [threshold] was added or removed`, "That takes a restart.");
+      }
       next = await this.#prepare(config);
     } catch (error) {
       this.#reloadProblem = explain(error);
@@ -167,7 +172,8 @@ export class Daemon {
         const signersOf: ValidatorsOf<Front> = (client) => this.#signersByClient.get(client);
         signersOf.turnedAway = (client, refusal) => this.#turnedAway(client, refusal);
         const { createGrpcServer } = await import("./grpc.js");
-        next.grpc = createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log);
+        const cluster = config.threshold && this.#cluster;
+        next.grpc = await createGrpcServer(grpc.listen, next.tls, signersOf, this.store.fingerprint, this.log, cluster);
         await next.grpc.listen();
       }
       return next;
@@ -236,13 +242,14 @@ export class Daemon {
 
   #certificatesInUse(): CertificateStatus[] {
     const clients = this.#setup.grpc?.tls.clients ?? [];
-    return [...this.#certificates, ...clientCertificates(clients, (name) => this.#signersByClient.has(name))];
+    const isListed = (name: string): boolean => this.#signersByClient.has(name) || this.#cluster.isPeer(name);
+    return [...this.#certificates, ...clientCertificates(clients, isListed)];
   }
 
   async #status(): Promise<Status> {
     this.#deliverReports();
-    const { members, grpc } = this.#setup;
-    const connected = new Set(grpc?.tls.clients.flatMap(({ names }) => names));
+    const { members } = this.#setup;
+    const connected = connectedClients(this.#setup);
     return {
       running: true,
       pid: process.pid,

@@ -26,6 +26,10 @@ export interface Setup {
 
 export const emptySetup = (config: Config): Setup => ({ config, members: [] });
 
+/** Every name of every certificate that has a connection. */
+export const connectedClients = ({ grpc }: Setup): Set<string> =>
+  new Set(grpc?.tls.clients.flatMap(({ names }) => names));
+
 /** Gives each validator its seat. At a reload it also opens the new ones, and throws if one could not start. */
 export async function prepareMembers({ config, members }: Setup, hall: Hall): Promise<void> {
   const seated = hall.seats();

@@ -20,9 +20,11 @@ import { Front } from "../protocols/front.js";
 import { loadProtocol } from "../protocols/table.js";
 import { answer } from "../protocols/tendermint/replies.js";
 import type { Refusal, Report } from "../signer/outcome.js";
-import { Signer } from "../signer/signer.js";
+import { Signer, type SignerParts } from "../signer/signer.js";
 import type { Store } from "../store/store.js";
+import type { Member } from "../threshold/member.js";
 import { Link } from "../transport/socket/link.js";
+import type { Precommit } from "../watch/precommit.js";
 import { Tally } from "../watch/tally.js";
 import type { ChainWatch } from "../watch/watch.js";
 
@@ -38,10 +40,18 @@ export interface Surroundings {
   note(validator: RunningValidator, report: Report): void;
 }
 
+/** What is loaded only for the validators that need it. */
+interface Code {
+  readonly definition: Definition;
+  readonly Cosigning?: typeof Member;
+}
+
 export class RunningValidator {
   log: Log;
   readonly ledger: Ledger;
-  readonly signer: Signer;
+  readonly signer: Pick<Signer, "idle">;
+  /** Set if the key is one cosigner's share. */
+  readonly member: Member | undefined;
   readonly front: Front;
   readonly #tally: Tally;
   readonly #rootLog: Log;
@@ -64,33 +74,56 @@ export class RunningValidator {
     readonly key: Key,
     readonly address: string,
     trail: Trail,
-    definition: Definition,
+    { definition, Cosigning }: Code,
     publicKeyResponse: PubKeyResponse,
     private readonly witness: Witness,
-    { log, note }: Surroundings,
+    { home, log, note }: Surroundings,
   ) {
     this.#rootLog = log;
     this.log = this.#childLog();
     this.#activity = new Activity(trail.protocol, this.log);
     this.#tally = new Tally(trail);
     this.ledger = new Ledger(trail, witness, (state) => this.#sawState(state));
-    this.signer = new Signer({
+    const settings = (): ValidatorConfig => this.config;
+    const parts: Omit<SignerParts, "key" | "limits"> = {
       ledger: this.ledger,
-      key: keyFor(definition, key),
-      limits: () => this.config,
       gate: (request, arrivedAt) => this.#watch?.gate(request, arrivedAt),
       observe: (report) => {
         this.#hasSigned ||= report.outcome.kind === "signed";
         note(this, report);
       },
-    });
-    this.front = new Front(this.signer, definition, () => this.config, key.publicKey, publicKeyResponse);
+    };
+    const { share, publicKey } = key;
+    if (share && Cosigning) {
+      const member = new Cosigning({
+        ...parts,
+        home,
+        share,
+        groupKey: publicKey.bytes,
+        config: settings,
+        log: this.log,
+      });
+      this.signer = this.member = member;
+      this.front = new Front(
+        member.coordinator,
+        definition,
+        settings,
+        publicKey,
+        publicKeyResponse,
+        member.stateFingerprint,
+      );
+    } else {
+      const signer = new Signer({ ...parts, key: keyFor(definition, key), limits: settings });
+      this.signer = signer;
+      this.front = new Front(signer, definition, settings, publicKey, publicKeyResponse);
+    }
   }
 
   /** Checks the sign state. Nothing is served until `apply`. */
   static async open(config: ValidatorConfig, key: Key, surroundings: Surroundings): Promise<RunningValidator> {
     const address = await addressOf(key.publicKey);
     const definition = await loadProtocol(config.protocol);
+    const Cosigning = key.share && (await import("../threshold/member.js")).Member;
     const trail = new Trail(surroundings.store, ledgerId(address, config.chain_id), definition);
     const response = await pubKeyResponse(key.publicKey);
     const witness = new Witness(surroundings.home, trail.id, trail.protocol);
@@ -100,7 +133,7 @@ export class RunningValidator {
         key,
         toHex(address),
         trail,
-        definition,
+        { definition, Cosigning },
         response,
         witness,
         surroundings,
@@ -119,6 +152,7 @@ export class RunningValidator {
 
   /** Loads the code that `config` needs. It changes nothing, so a reload can still be refused. */
   async load(config: ValidatorConfig): Promise<void> {
+    this.member?.load(config);
     if (config.rpc.length > 0) this.#Watch ??= (await import("../watch/watch.js")).ChainWatch;
   }
 
@@ -144,6 +178,7 @@ export class RunningValidator {
     this.log.level = this.#rootLog.level;
     // The change may be what mends the refusals.
     if (!isDeepStrictEqual(before, config)) this.#activity.refusals.endRun();
+    this.member?.apply();
     this.#applyToWatch();
     this.#identity = identity;
     this.#dialling = true;
@@ -197,12 +232,20 @@ export class RunningValidator {
       }),
       clients: clients.map((client) => ({ name: client, connected: connectedClients.has(client) })),
       watch: this.#watch?.status(),
+      threshold: this.member?.status(),
     };
+  }
+
+  hasNode(connectedClients: ReadonlySet<string>): boolean {
+    return (
+      this.#links.some(({ connected }) => connected) || this.config.clients.some((name) => connectedClients.has(name))
+    );
   }
 
   /** Call once no request is left. The key stays open, since other validators may share it. */
   async close(): Promise<void> {
     await Promise.all([this.#ending, this.#watch?.close()]);
+    this.member?.close();
     this.witness.close();
     this.#activity.close();
     if (this.#started) logHead(this);
@@ -229,12 +272,13 @@ export class RunningValidator {
   }
 
   #applyToWatch(): void {
-    const { config, key, address, ledger, log } = this;
+    const { config, key, address, ledger, member, log } = this;
     if (this.#watch) this.#watch.reconfigure(config, log);
     else if (config.rpc.length > 0) {
       if (!this.#Watch) throw new Error("the chain watch is not loaded yet");
       const watched = { publicKey: key.publicKey, address, ledger, tally: this.#tally, isSigning: this.#hasSigned };
-      this.#watch = new this.#Watch(watched, config, log);
+      const isAccountedFor = member && (({ signBytes }: Precommit) => member.clusterAccountsFor(signBytes));
+      this.#watch = new this.#Watch({ ...watched, isAccountedFor }, config, log);
     }
   }
 

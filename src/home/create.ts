@@ -4,6 +4,7 @@ import { hostname, networkInterfaces } from "node:os";
 import { join, relative, resolve } from "node:path";
 import { messageOf, PawlError } from "../common/errors.js";
 import { createFile } from "../common/files.js";
+import { cosignerName } from "../config/cosigner-name.js";
 import { parseConfig } from "../config/load.js";
 import type { PublicKey } from "../keys/key.js";
 import { addressOf } from "../keys/public-key.js";
@@ -11,7 +12,7 @@ import { type Floor, floorChange } from "../ledger/floors.js";
 import type { Protocol } from "../ledger/protocol.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { openStore } from "../store/open.js";
-import { certify, createAuthority, newTlsKey } from "../tls/authority.js";
+import { certify, createAuthority, type KeyAndCertificate, newTlsKey } from "../tls/authority.js";
 import { withLedger } from "./ledger.js";
 import { operator } from "./operator.js";
 
@@ -22,6 +23,10 @@ export interface HomePlan {
   readonly files: Readonly<Record<string, string>>;
   /** What the server's certificate names, beside loopback. */
   readonly grpcHost?: string;
+  /** Issues the certificates, and its key stays out of the home. By default the home gets an authority of its own. */
+  readonly authority?: KeyAndCertificate;
+  /** A cosigner's ID, for the certificate with which it calls its peers. */
+  readonly cosigner?: number;
   readonly states: readonly {
     protocol: Protocol;
     publicKey: PublicKey;
@@ -50,7 +55,7 @@ export function checkHomeIsFree(home: string, files: readonly string[] = []): vo
 export async function createHome(home: string, plan: HomePlan): Promise<void> {
   parseConfig(plan.config, home);
   checkHomeIsFree(home, Object.keys(plan.files));
-  const files = { ...plan.files, ...(await tlsFiles(plan.grpcHost)) };
+  const files = { ...plan.files, ...(await tlsFiles(plan)) };
   const made: string[] = [];
   const hadWitness = exists(join(home, "seen"));
   const newFolders = [join(home, "keys"), join(home, "tls"), home].filter((folder) => !exists(folder));
@@ -92,10 +97,14 @@ export function hostsFor(grpcHost = "127.0.0.1"): string[] {
   return [...new Set([...named, "localhost", "127.0.0.1", "::1"])];
 }
 
-async function tlsFiles(grpcHost: string | undefined): Promise<Record<string, string>> {
-  const authority = await createAuthority();
-  const files: Record<string, string> = { "tls/ca.crt": authority.cert, "tls/ca.key": authority.key };
-  for (const subject of [{ name: "server", hosts: hostsFor(grpcHost) }, { name: "client" }]) {
+async function tlsFiles({ grpcHost, authority: given, cosigner }: HomePlan): Promise<Record<string, string>> {
+  const authority = given ?? (await createAuthority());
+  const files: Record<string, string> = {
+    "tls/ca.crt": authority.cert,
+    ...(!given && { "tls/ca.key": authority.key }),
+  };
+  const asCosigner = cosigner === undefined ? [] : [{ name: cosignerName(cosigner) }];
+  for (const subject of [{ name: "server", hosts: hostsFor(grpcHost) }, { name: "client" }, ...asCosigner]) {
     const key = newTlsKey();
     files[`tls/${subject.name}.key`] = key;
     files[`tls/${subject.name}.crt`] = await certify(authority, subject, key);

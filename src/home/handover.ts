@@ -1,5 +1,6 @@
 // Passing a validator's state on: for good, or as a copy that closes nothing.
 import { heightOf, highest, isAbove } from "../guard/position.js";
+import { readSharing } from "../keys/file/file-key.js";
 import type { Entry } from "../ledger/entry.js";
 import { exportFloor, type Floor, handOver, refuseUnlessLive } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
@@ -21,6 +22,8 @@ export interface HandedOver {
   readonly earlier?: Entry;
   /** Says that the validator was halted, and why. */
   readonly halt?: string;
+  /** Then only this one has stopped, and the state is only this one's. */
+  readonly isCosigner: boolean;
 }
 
 export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
@@ -28,17 +31,23 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();
-    if (isLive(before.standing)) await haltIfBehindChain(one, ledger, asker);
+    const isCosigner = one.validator.cluster !== undefined && (await readSharing(one.validator.key)) !== undefined;
+    if (isLive(before.standing) && !isCosigner) await haltIfBehindChain(one, ledger, asker);
     const floor = await handOver(ledger, to, operator());
     const { kind, detail } = await ledger.trail.read();
     const halt = kind === "handover" ? detail : undefined;
-    const text = formatHandover(one, to, floor, { id: one.id, store: ledger.trail.store.fingerprint, halt });
-    return { text, floor, halt, earlier: isLive(before.standing) ? undefined : before };
+    // The form for another Pawl says that the validator has stopped, which one cosigner cannot promise.
+    const text = formatHandover(one, isCosigner && to === "pawl" ? "node" : to, floor, {
+      id: one.id,
+      store: ledger.trail.store.fingerprint,
+      halt,
+    });
+    return { text, floor, halt, isCosigner, earlier: isLive(before.standing) ? undefined : before };
   });
 }
 
 /** A home that was restored whole knows too little, and must not pass that on. The halt closes what the chain shows. */
-async function haltIfBehindChain(one: Resident, ledger: Ledger, asker: Asker): Promise<void> {
+export async function haltIfBehindChain(one: Resident, ledger: Ledger, asker: Asker): Promise<void> {
   const precommit = (await readChain(one, asker)).chain?.precommit;
   const seen = precommit?.isVerified && precommit.position;
   if (!seen || !isAbove(seen, (await ledger.reconcile()).position)) return;

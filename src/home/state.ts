@@ -7,6 +7,7 @@ import type { Entry } from "../ledger/entry.js";
 import { importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
 import { type Closing, checkClosing, closesSomething } from "./checks/closing.js";
+import { cosignerDoubts } from "./checks/cosigners.js";
 import { type Asker, settle, warn } from "./checks/doubt.js";
 import { statesElsewhere } from "./checks/elsewhere.js";
 import { readKnown } from "./checks/known.js";
@@ -45,6 +46,7 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
   if (state) throw exists;
   const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
   const { position } = floor;
+  doubts.push(...(await cosignerDoubts(one, position, closesSomething(closing))));
   settle([...(await statesElsewhere(one, position, false, asker)), ...doubts], asker);
   const change = { kind: "init", caller: operator(), floor: position } as const;
   const result = await write(one, position, (ledger) => ledger.create(change), true);
@@ -68,6 +70,7 @@ export async function importState(one: Resident, path: string, takingBack: boole
   if (!state) {
     const isChainProven = floor.signature !== undefined || floor.handover !== undefined;
     doubts.push(...(await statesElsewhere(one, floor.position, isChainProven, asker)));
+    doubts.push(...(await cosignerDoubts(one, floor.position, false)));
   }
   settle(doubts, asker);
   const change: Write = async (ledger) =>

@@ -6,6 +6,7 @@ import type { Validity } from "../tls/expiry.js";
 import { validityIn } from "./certificates.js";
 import { isRefusing, validatorProblems } from "./problems.js";
 import type { Status, ValidatorStatus } from "./status.js";
+import { cosignersReady, type PeerStatus } from "./threshold.js";
 
 const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
 const PHASES = ["key", "store", "total"];
@@ -80,6 +81,17 @@ export class Metrics {
       "The last block that this key proposed.",
       (v) => v.watch && Number(v.watch.last_proposed ?? 0),
     );
+    this.#one("cosigners_spare", "How many more cosigners can be lost. Below 0, nothing is signed.", (v) =>
+      v.threshold ? cosignersReady(v.threshold) - v.threshold.threshold : undefined,
+    );
+    this.#eachPeer("cosigner_up", "1 if that cosigner answers and can sign.", (peer) => !peer.problem);
+    this.#eachPeer(
+      "cosigner_latency_seconds",
+      "How long its last answer took.",
+      ({ latency_ms: ms }) => ms && ms / 1000,
+    );
+    this.#eachPeer("cosigner_height", "The height of its last position.", (peer) => numberOf(peer.height));
+    this.#eachPeer("cosigner_bad_shares_total", "Bad shares and commitments from it.", (peer) => peer.bad_shares);
     this.#eachCertificate(
       "certificate_expiry_timestamp_seconds",
       "When a certificate in use expires.",
@@ -140,6 +152,10 @@ export class Metrics {
         samples(v).map(([values, sample]): [string[], Sample] => [[v.name, ...values], sample]),
       ),
     );
+  }
+
+  #eachPeer(name: string, help: string, sample: (peer: PeerStatus) => Sample): void {
+    this.#each(name, help, ["cosigner"], (v) => v.threshold?.peers.map((peer) => [[`${peer.id}`], sample(peer)]) ?? []);
   }
 
   #eachCertificate(name: string, help: string, milliseconds: (validity: Validity) => number): void {

@@ -6,6 +6,7 @@ import { isFarBehind } from "../watch/lag.js";
 import { isMiss } from "../watch/tally.js";
 import { validityIn } from "./certificates.js";
 import type { Status, StoredState, ValidatorStatus } from "./status.js";
+import { clusterObstacle, peerProblems } from "./threshold.js";
 
 /** A single missed block is ordinary. */
 const MISSES_IN_A_ROW = 5;
@@ -19,7 +20,16 @@ const REPLAY_HEIGHTS = 100n;
 const UNREADY_FOR_MS = 60_000;
 
 export interface Problem {
-  readonly kind: "stopped" | "part" | "watch" | "stop_height" | "above_chain" | "refusing" | "nodes" | "blocks";
+  readonly kind:
+    | "stopped"
+    | "part"
+    | "watch"
+    | "stop_height"
+    | "above_chain"
+    | "refusing"
+    | "nodes"
+    | "blocks"
+    | "cosigners";
   readonly text: string;
   /** What to do about it. */
   readonly next: string;
@@ -36,6 +46,8 @@ export const WAYS_ON: Record<Exclude<Standing["name"], "open">, string> = {
 
 const STATE_IS_AHEAD =
   "Check that the node is in sync and on this chain. If it is, see docs/recovery.md: nothing lowers a state.";
+
+const SEE_THE_COSIGNER = 'Run "pawl doctor" here and on that cosigner.';
 
 const AFTER_REFUSAL: Record<RefusalCode, string> = {
   stale: STATE_IS_AHEAD,
@@ -76,13 +88,14 @@ export function problemsOf({ running, validators, certificates, reload_problem }
 export function validatorProblems(validator: ValidatorStatus): Problem[] {
   const broken = brokenParts(validator);
   if (broken.length > 0) return broken;
-  const { state, stop_height, watch, last_refusal: refusal, nodes, clients } = validator;
+  const { state, stop_height, watch, last_refusal: refusal, nodes, clients, threshold } = validator;
   const asked = refusal?.run ? refusal.height : undefined;
   const causes = heightProblems({ state, stop_height, tip: watch?.height, asked });
   const problems = [...causes, refusalProblem(validator)].filter((problem) => problem !== undefined);
 
   const callers = [...nodes, ...clients];
-  if (callers.length > 0 && !callers.some(({ connected }) => connected)) {
+  const isStandingBy = threshold?.peers.some(({ has_node }) => has_node);
+  if (callers.length > 0 && !callers.some(({ connected }) => connected) && !isStandingBy) {
     const next = "Start the node, and check the address of the signer in its config.";
     problems.push({ kind: "nodes", text: "no node is connected", next, blocksSigning: false });
   }
@@ -91,10 +104,20 @@ export function validatorProblems(validator: ValidatorStatus): Problem[] {
     const next = "Look up the reason for each miss in docs/chain-watch.md.";
     problems.push({ kind: "blocks", text: `it missed the last ${MISSES_IN_A_ROW} blocks`, next, blocksSigning: false });
   }
+  for (const text of threshold ? peerProblems(threshold) : []) {
+    problems.push({ kind: "cosigners", text, next: SEE_THE_COSIGNER, blocksSigning: false });
+  }
   return problems;
 }
 
-function brokenParts({ state, start_problem, key_problem, store_problem, watch }: ValidatorStatus): Problem[] {
+function brokenParts({
+  state,
+  start_problem,
+  key_problem,
+  store_problem,
+  watch,
+  threshold,
+}: ValidatorStatus): Problem[] {
   if (start_problem) return [obstacle("part", `not started: ${start_problem}`, "It joins once that is mended.")];
   const problems: Problem[] = [];
   if (state?.halt && state.standing !== "open") {
@@ -103,6 +126,8 @@ function brokenParts({ state, start_problem, key_problem, store_problem, watch }
   }
   if (key_problem) problems.push(obstacle("part", `key: ${key_problem}`, "Check the key's device or service."));
   if (store_problem) problems.push(obstacle("part", `store: ${store_problem}`, 'Run "pawl doctor".'));
+  const cluster = threshold && clusterObstacle(threshold);
+  if (cluster) problems.push(obstacle("cosigners", cluster, SEE_THE_COSIGNER));
   if (watch?.state === "waiting") {
     const next = "Set rpc to a node that is in sync, and reload.";
     problems.push(obstacle("watch", `waiting for the chain watch: ${watch.reason}`, next));

@@ -9,6 +9,7 @@ import type { Trail } from "../ledger/trail.js";
 import type { ProtocolName } from "../protocols/table.js";
 import type { WatchStatus } from "../watch/watch.js";
 import type { LastRefusal } from "./refusals.js";
+import type { ThresholdStatus } from "./threshold.js";
 
 export interface StoredState {
   /** The position's numbers go by their protocol's names. These are Tendermint's. */
@@ -49,6 +50,8 @@ export interface ValidatorStatus {
   readonly nodes: readonly { readonly url: string; readonly connected: boolean; readonly reason?: string }[];
   readonly clients: readonly { readonly name: string; readonly connected: boolean }[];
   readonly watch?: WatchStatus;
+  /** Only a running cosigner has this. */
+  readonly threshold?: ThresholdStatus;
 }
 
 export interface CertificateStatus {

@@ -25,9 +25,9 @@ export interface ThresholdStatus {
   readonly peers: readonly PeerStatus[];
 }
 
-/** With this one. */
-export const cosignersReady = ({ peers }: ThresholdStatus): number =>
-  1 + peers.filter(({ problem }) => !problem).length;
+/** With this one, unless its share does not fit. */
+export const cosignersReady = ({ peers, share_problem }: ThresholdStatus): number =>
+  (share_problem ? 0 : 1) + peers.filter(({ problem }) => !problem).length;
 
 export const peerProblems = ({ peers }: ThresholdStatus): string[] =>
   peers.flatMap(({ id, address, problem }) => (problem ? [`cosigner ${id} at ${address}: ${problem}`] : []));

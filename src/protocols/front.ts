@@ -2,14 +2,12 @@
 import type { PubKeyResponse } from "../gen/tendermint/privval/types.js";
 import type { PublicKey } from "../keys/key.js";
 import { isRefusal, type Outcome, type Refusal, refuse } from "../signer/outcome.js";
-import type { Signer } from "../signer/signer.js";
 import type { Caller, Task } from "../signer/task.js";
 import type { Definition, Member } from "./definition.js";
 import type { ProtocolName } from "./table.js";
-import { Privval } from "./tendermint/privval.js";
+import { Privval, type Signs } from "./tendermint/privval.js";
 import type { Policy } from "./tendermint/tasks.js";
 
-type Pipeline = Pick<Signer, "sign" | "refused">;
 type Settings = Policy & Omit<Member, "publicKey"> & { readonly protocol: ProtocolName };
 
 export class Front {
@@ -18,11 +16,13 @@ export class Front {
 
   /** `settings` is asked anew for each request, since a reload may change any but the protocol. */
   constructor(
-    private readonly signer: Pipeline,
+    private readonly signer: Signs,
     private readonly definition: Definition,
     private readonly settings: () => Settings,
     private readonly publicKey: PublicKey,
     publicKeyResponse: PubKeyResponse,
+    /** What a bridge knows its sign state by, if that is not the store's alone. */
+    readonly stateFingerprint?: string,
   ) {
     const { protocol } = settings();
     const pipeline = protocol === "tendermint" ? signer : refusing(signer, notServed(protocol, "Tendermint messages"));
@@ -49,7 +49,7 @@ const notServed = (protocol: ProtocolName, what: string): Refusal =>
   refuse("forbidden", `this validator's protocol is ${protocol}, so it signs no ${what}`);
 
 /** The claim is left out of the report, since its position is another protocol's. */
-const refusing = (signer: Pipeline, refusal: Refusal): Pipeline => ({
+const refusing = (signer: Signs, refusal: Refusal): Signs => ({
   sign: async ({ type }, caller) => signer.refused({ type }, caller, refusal),
   refused: ({ type }, caller, outcome) => signer.refused({ type }, caller, outcome),
 });

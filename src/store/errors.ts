@@ -3,7 +3,8 @@ import { SetupError } from "../common/errors.js";
 const SAFE_WAY_BACK =
   'run "pawl state import FILE" with the state of the signer that last used the key, ' +
   'or "pawl state init --height H" with H above the chain\'s height. ' +
-  'Plain "pawl state init" is for a key that has never signed on the chain. See docs/recovery.md.';
+  'Plain "pawl state init" is for a key that has never signed on the chain. ' +
+  'On a cosigner, run "pawl rejoin" and none of those. See docs/recovery.md.';
 
 /** Signing is unsafe until an operator has acted. */
 export class StateError extends SetupError {}

@@ -32,6 +32,8 @@ export async function clusterAccountsFor(
     throw new Error("undecided");
   });
   return Promise.any(decided).catch(() => {
-    throw new Error(`cannot tell whether the other cosigners made a precommit that it shows; ${silent.join("; ")}`);
+    throw new Error(
+      `cannot tell whether the other cosigners made a precommit that the chain holds; ${silent.join("; ")}`,
+    );
   });
 }

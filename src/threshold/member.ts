@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { explain } from "../common/errors.js";
 import type { Log } from "../common/log.js";
+import { sha256 } from "../common/text.js";
 import type { ThresholdConfig, ValidatorConfig } from "../config/config.js";
 import type { DescribeResponse } from "../gen/pawl/v1/cosigner.js";
 import type { Share } from "../keys/key.js";
@@ -34,7 +35,9 @@ const NO_KEY: SignerParts["key"] = { sign: async () => new Uint8Array() };
 export class Member {
   readonly cosigner: Cosigner;
   readonly coordinator: Coordinator;
-  readonly signer: Signer;
+  /** The same on each cosigner, so that a bridge fails over among them. */
+  readonly stateFingerprint: string;
+  readonly #signer: Signer;
   readonly #verifyingShares: VerifyingShares;
   readonly #roster: Roster;
   readonly #kept: KeptSignatures;
@@ -44,20 +47,21 @@ export class Member {
 
   constructor(private readonly parts: MemberParts) {
     const { home, share, groupKey, ledger, config, gate, observe, log } = parts;
+    this.stateFingerprint = sha256(`${share.threshold} of ${share.count} cosigners of ${ledger.trail.id}`);
     const verifyingShares = new VerifyingShares(groupKey, share.threshold, share.count);
     verifyingShares.hear(share.id, share.verifyingShare);
     this.#verifyingShares = verifyingShares;
     this.#roster = new Roster(verifyingShares, log);
     this.#kept = new KeptSignatures(home, ledger.trail.id);
     this.#tolerating("cannot read the kept signatures", () => this.#kept.load(groupKey, config().chain_id));
-    this.signer = new Signer({
+    this.#signer = new Signer({
       ledger,
       key: NO_KEY,
       limits: config,
       gate,
       observe: (report) => (this.coordinator.coordinates(report.request) ? undefined : observe(report)),
     });
-    this.cosigner = new Cosigner({ share, groupKey, ledger, signer: this.signer, policy: config });
+    this.cosigner = new Cosigner({ share, groupKey, ledger, signer: this.#signer, policy: config });
     this.coordinator = new Coordinator({
       share,
       groupKey,
@@ -109,7 +113,7 @@ export class Member {
   /** Settles when every request so far has been answered. */
   async idle(): Promise<void> {
     await this.coordinator.idle();
-    await this.signer.idle();
+    await this.#signer.idle();
   }
 
   /** Call once no request is left. */

@@ -39,7 +39,7 @@ export class Roster {
   readonly #looking = new Set<Peer>();
   readonly #blames = new Map<number, { count: number; fault: string; at: number }>();
   readonly #throttle: Throttle;
-  readonly #timer = setInterval(() => this.#poll(), POLL_MS).unref();
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly verifyingShares: VerifyingShares,
@@ -52,6 +52,7 @@ export class Roster {
   replace(peers: readonly Peer[]): void {
     closePeers(this.peers);
     this.peers = peers;
+    this.#timer ??= setInterval(() => this.#poll(), POLL_MS).unref();
     this.#poll();
   }
 
@@ -72,7 +73,8 @@ export class Roster {
 
   close(): void {
     clearInterval(this.#timer);
-    this.replace([]);
+    closePeers(this.peers);
+    this.peers = [];
     this.#throttle.flush();
   }
 

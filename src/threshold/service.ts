@@ -1,23 +1,21 @@
 // The Cosigner service, which only the other cosigners' certificates may call.
 import { printable } from "../common/text.js";
-import type { ThresholdConfig } from "../config/config.js";
 import * as wire from "../gen/pawl/v1/cosigner.js";
 import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
 import type { Caller } from "../signer/task.js";
 import { type Call, type Service, unary } from "../transport/grpc/service.js";
 import { MAX_REQUEST_BYTES } from "../transport/limits.js";
 import type { Member } from "./member.js";
-import { cosignerName } from "./settings.js";
 
-/** Both are asked at each call, since a reload may change them. */
+/** Each is asked at each call, since a reload may change them. */
 export interface Cluster {
-  settings(): ThresholdConfig | undefined;
+  /** Whether a certificate's name is that of another cosigner. */
+  isPeer(name: string): boolean;
+  /** A peer has a connection for each validator. */
+  validatorCount(): number;
   /** The validator with that ledger ID, if it is serving and its key is a share. */
   find(validator: string): { readonly member: Member; hasNode(): boolean } | undefined;
 }
-
-export const isPeerName = (cluster: ThresholdConfig | undefined, name: string): boolean =>
-  !!cluster?.cosigners.some((_, index) => index + 1 !== cluster.id && name === cosignerName(index + 1));
 
 export function cosignerService(cluster: Cluster): Service {
   type Found = NonNullable<ReturnType<Cluster["find"]>>;
@@ -32,7 +30,7 @@ export function cosignerService(cluster: Cluster): Service {
   return {
     name: "pawl.v1.Cosigner",
     callers: {
-      has: (name) => isPeerName(cluster.settings(), name),
+      has: (name) => cluster.isPeer(name),
       whyNot: (name) => `"${printable(name)}" is not one of the other cosigners`,
     },
     maxRequestBytes: MAX_REQUEST_BYTES,

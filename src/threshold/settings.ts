@@ -3,10 +3,13 @@ import { SetupError } from "../common/errors.js";
 import type { ThresholdConfig, ValidatorConfig } from "../config/config.js";
 import type { Sharing } from "../keys/key.js";
 
-/** The name in a cosigner's certificate. */
-export const cosignerName = (id: number): string => `cosigner-${id}`;
-
-export function clusterOf({ key, cluster }: ValidatorConfig, { id, count }: Sharing): ThresholdConfig {
+export function clusterOf({ key, cluster, protocol }: ValidatorConfig, { id, count }: Sharing): ThresholdConfig {
+  if (protocol !== "tendermint") {
+    throw new SetupError(
+      `the key "${key.name}" is a cosigner's share, which cannot sign for ${protocol}`,
+      "Use a whole key.",
+    );
+  }
   if (!cluster) {
     throw new SetupError(
       `the key "${key.name}" is one cosigner's share, and the config has no [threshold] table`,

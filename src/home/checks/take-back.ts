@@ -5,9 +5,18 @@ import type { Identified } from "../ledger.js";
 import type { Doubt } from "./doubt.js";
 import type { Known } from "./known.js";
 
+/** How "pawl split" begins the name of the next signer. */
+export const TO_COSIGNERS = "cosigners";
+
 export function takeBackDoubts({ protocol }: Identified, floor: ImportedFloor, { state, store }: Known): Doubt[] {
   if (state?.standing.name !== "handed_over") return [];
   const { to } = state.standing;
+  if (to.startsWith(TO_COSIGNERS)) {
+    const evidence = "the key was split, and no one file shows that every cosigner has stopped";
+    return [
+      { evidence, advice: 'Run "pawl handover --to pawl" on each of them, and give the highest of those states.' },
+    ];
+  }
   const advice =
     to === "pawl"
       ? 'On the home that has the validator now, run "pawl handover --to pawl", and give what that prints.'

@@ -3,9 +3,11 @@ import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { z } from "zod/v3";
 import { messageOf, SetupError } from "../../common/errors.js";
+import { parseHostPort } from "../../config/address.js";
 import { fieldsOf } from "../../keys/fields.js";
 import { readForeignKey } from "../../keys/key-file.js";
-import { combineShards } from "./shards.js";
+import type { Cluster } from "./cosigner.js";
+import { combineShards, shardAsShare } from "./shards.js";
 import {
   type Connection,
   type Found,
@@ -36,7 +38,10 @@ const CLUSTER = z.object({
   }),
 });
 
+const PEER = z.object({ shardID: nonEmpty.pipe(z.coerce.number()), p2pAddr: nonEmpty });
+
 interface Home {
+  readonly config: string;
   readonly dir: string;
   /** Absent for a single signer. */
   readonly cluster?: z.output<typeof CLUSTER>["thresholdMode"];
@@ -65,12 +70,40 @@ export async function readHorcrux(configs: readonly string[], reading: Reading):
   }
   const cosigners = homes.filter(({ cluster }) => cluster);
   for (const chainId of new Set(cosigners.flatMap(({ keyFiles }) => [...keyFiles.keys()]))) {
-    if (isWanted(chainId, reading)) found.push(await combine(cosigners, chainId, reading));
+    if (!isWanted(chainId, reading)) continue;
+    const [only, second] = cosigners;
+    found.push(only && !second ? asCosigner(only, chainId) : await combine(cosigners, chainId, reading));
   }
   return found;
 }
 
-async function combine(cosigners: readonly Home[], chainId: string, { warn }: Reading): Promise<Found> {
+/** One cosigner's home alone becomes one cosigner's. */
+function asCosigner(home: Home, chainId: string): Found {
+  const { threshold = 0, cosigners = [] } = home.cluster ?? {};
+  const peers = shaped(z.object({ cosigners: z.array(PEER) }), { cosigners }, home.config).cosigners;
+  const addresses = peers.map((_, index) => {
+    const address = peers.find(({ shardID }) => shardID === index + 1)?.p2pAddr.trim();
+    const parsed = parseHostPort(address?.replace(/^tcp:\/\//, "") ?? "");
+    if (parsed) return parsed;
+    throw unusable(home.config, `it has no cosigner with shardID ${index + 1} and a p2pAddr of tcp://HOST:PORT`);
+  });
+  const shard = home.keyFiles.get(chainId) as string;
+  const key = shardAsShare(shard, threshold, peers.length);
+  const cluster: Cluster = { id: key.sharing?.id ?? 0, cosigners: addresses };
+  const { connections } = home;
+  return {
+    tool: "Horcrux",
+    chainId,
+    key,
+    keyFiles: [shard],
+    stateFiles: stateFilesOf(home, chainId),
+    connections,
+    cluster,
+  };
+}
+
+async function combine(cosigners: readonly Home[], chainId: string, { warn, leave }: Reading): Promise<Found> {
+  leave("threshold signing: the new home holds the whole key. To keep it split, migrate each home by itself");
   const holders = cosigners.filter(({ keyFiles }) => keyFiles.has(chainId));
   const keyFiles = holders.flatMap((home) => home.keyFiles.get(chainId) ?? []);
   const threshold = Math.max(...holders.map(({ cluster }) => cluster?.threshold ?? 0));
@@ -107,7 +140,6 @@ function readHome(path: string, reading: Reading): Home {
     keyDir ? fromWorkdir(keyDir, path, reading) : dir,
     cluster ? "_shard.json" : "_priv_validator_key.json",
   );
-  if (cluster) reading.leave("threshold signing: the new home holds the whole key");
   if (debugAddr) reading.leave(`debugAddr ${debugAddr}: for Pawl's own metrics, add a [metrics] table`);
   if (grpcAddr) reading.leave(`grpcAddr ${grpcAddr}: Pawl does not serve Horcrux's own gRPC interface`);
   const urls = chainNodes.map(({ privValAddr }) => privValAddr);
@@ -117,7 +149,7 @@ function readHome(path: string, reading: Reading): Home {
     if (isClear || reading.nodes?.some(({ node }) => node.url === url)) continue;
     reading.leave(`the node ${url}: Horcrux does not record its chain. To keep it, give --node CHAIN=${url}`);
   }
-  return { dir, cluster, keyFiles, connections: isClear ? urls.map((url) => ({ url })) : [] };
+  return { config: path, dir, cluster, keyFiles, connections: isClear ? urls.map((url) => ({ url })) : [] };
 }
 
 function filesByChain(dir: string, suffix: string): Map<string, string> {

@@ -7,6 +7,7 @@ import { parseConfig } from "../../config/load.js";
 import { encodeIdentity } from "../../keys/identity.js";
 import type { PublicKey } from "../../keys/key.js";
 import type { PrivateKey } from "../../keys/private-key.js";
+import { listenAddress } from "./cosigner.js";
 import type { Validator } from "./plan.js";
 import type { KeyTable } from "./source.js";
 import { YUBIHSM_CONFIG } from "./yubihsm.js";
@@ -48,9 +49,12 @@ export function layOut(validators: readonly Validator[], { home, grpc, metrics, 
     if (!("table" in key)) return { file: keyFile(key), passphrase_file: passphraseFile };
     return key.pin === undefined ? key.table : { ...key.table, pin_file: pinFile(key.pin) };
   };
+  const cluster = validators[0]?.cluster;
+  const listen = grpc ?? (cluster && listenAddress(cluster));
 
   const config = stringify({
-    grpc: grpc && { listen: formatHostPort(grpc) },
+    threshold: cluster && { id: cluster.id, cosigners: cluster.cosigners.map(formatHostPort) },
+    grpc: listen && { listen: formatHostPort(listen) },
     metrics: metrics && { listen: formatHostPort(metrics) },
     key: Object.fromEntries(keys.map((key) => [keyName(key), tableOf(key)])),
     validator: validators.map(({ chainId, name, key, nodes, identity, stopHeight, rpc, dialect }) => ({

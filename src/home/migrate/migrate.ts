@@ -8,6 +8,7 @@ import { checkOldSigner } from "../checks/old-signer.js";
 import { checkHomeIsFree, createHome } from "../create.js";
 import type { Prompts } from "../init-key.js";
 import { identified } from "../ledger.js";
+import { ownAddress, signsOfLife, withShardsRetired } from "./cosigner.js";
 import { layOut, type Settings } from "./layout.js";
 import type { Plan, Validator } from "./plan.js";
 
@@ -27,13 +28,17 @@ export async function migrateHome(
     const passphrase = await asker.newPassphrase();
     for (const [file, key] of keys) files[file] = await encodeKeyFile(key, passphrase);
   }
+  const cluster = plan.validators[0]?.cluster;
   const checked = await Promise.all(
     plan.validators.map(async (validator, index) => {
-      const one = await identified(tables[index] as ValidatorConfig, validator.key.publicKey);
+      const table = tables[index] as ValidatorConfig;
+      // The chain says nothing of one cosigner, since the others go on signing.
+      const one = await identified(cluster ? { ...table, rpc: [] } : table, validator.key.publicKey);
       return { one, validator, ...(await checkOldSigner(one, validator, asker, { wait: !dryRun })) };
     }),
   );
   const doubts = checked.flatMap((result) => result.doubts);
+  if (cluster) doubts.push(...(await signsOfLife(cluster)));
   settle(doubts, { ...asker, force: asker.force || dryRun });
 
   if (!dryRun) {
@@ -41,7 +46,11 @@ export async function migrateHome(
       ({ one: { protocol, publicKey }, validator: { chainId }, floor }) =>
         ({ protocol, publicKey, chainId, kind: "import", floor }) as const,
     );
-    await createHome(home, { config, files, grpcHost: grpc?.host, states });
+    const grpcHost = cluster ? ownAddress(cluster).host : grpc?.host;
+    const shards = cluster ? plan.validators.flatMap(({ keyFiles }) => keyFiles) : [];
+    await withShardsRetired(shards, asker, () =>
+      createHome(home, { config, files, grpcHost, cosigner: cluster?.id, states }),
+    );
     await keepAllOnRecord(loadConfig(home), publicKeys);
   }
   return checked.map(({ validator, floor }) => ({ ...validator, floor }));

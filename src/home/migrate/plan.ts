@@ -68,7 +68,8 @@ export async function planMigration(paths: readonly string[], choices: Choices =
     const urls = connections.map(({ url }) => url);
     if (tool === "node" && urls.length + chosen.length === 0 && !choices.grpc) urls.push(`tcp://127.0.0.1:${port++}`);
     const nodes = chosen.length > 0 ? chosen : nodesOf(urls, reading);
-    if (nodes.length === 0 && !choices.grpc) warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
+    if (nodes.length === 0 && !choices.grpc && !source.cluster)
+      warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
     const floor = await floorOf(source, reading.warn);
     const stopHeight = stopHeightOf(connections, name, reading);
     if (stopHeight !== undefined && stopHeight <= heightOf(floor.position)) {
@@ -103,6 +104,15 @@ function floorOf(source: Omit<Found, "connections">, warn: Reading["warn"]): Pro
 
 /** One key on one chain may turn up twice, as in a signer and its standby. It is one validator. */
 function merge(all: readonly Found[]): Found[] {
+  const ids = new Set(all.map(({ cluster }) => cluster?.id));
+  if (ids.size > 1) {
+    throw new UsageError(
+      "one Horcrux cosigner's shards cannot share a home with other keys, or with another cosigner's",
+      "Migrate that cosigner by itself. To make whole keys, give the home of every cosigner.",
+    );
+  }
+  // Shares of one key are alike only if they were dealt together.
+  if (!ids.has(undefined)) return [...all];
   const merged: Found[] = [];
   for (const next of all) {
     const sameKey = merged.filter(({ key }) => samePublicKey(key.publicKey, next.key.publicKey));

@@ -6,6 +6,7 @@ import { readJson } from "../../common/files.js";
 import { toHex, toInteger } from "../../common/text.js";
 import { bytesOf, fieldsOf } from "../../keys/fields.js";
 import { expandedEd25519FromScalar, type PrivateKey } from "../../keys/private-key.js";
+import { isSafeThreshold, MAX_COSIGNERS, shareFrom } from "../../keys/share.js";
 import { unusable } from "./source.js";
 
 const { Fn } = ed25519.Point;
@@ -27,6 +28,21 @@ function readShard(path: string): Shard {
     throw unusable(path, "its id, privateShard or pubKey is missing or damaged");
   }
   return { path, id, value: Fn.create(bytesToNumberLE(secret)), publicKey };
+}
+
+/** A shard is a FROST share as it is, so the key is never rebuilt. */
+export function shardAsShare(path: string, threshold: number, count: number): PrivateKey {
+  const { id, value, publicKey } = readShard(path);
+  if (!isSafeThreshold(threshold, count)) {
+    throw new SetupError(
+      `Pawl's cosigners need a threshold above half of 2 to ${MAX_COSIGNERS}, and this cluster is ${threshold} of ${count}`,
+      'Give "pawl migrate" every cosigner\'s home, which makes a whole key. Then run "pawl split".',
+    );
+  }
+  const share =
+    id <= count && shareFrom(Fn.toBytes(value), { id: Number(id), threshold, count }, Buffer.from(publicKey, "hex"));
+  if (share) return share;
+  throw unusable(path, `it is not the shard of one of ${count} cosigners`);
 }
 
 /** Every shard given takes part, so a damaged one shows even when there are more than enough. */

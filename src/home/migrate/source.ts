@@ -8,6 +8,7 @@ import { readText } from "../../common/files.js";
 import type { NodeAddress } from "../../config/address.js";
 import type { PublicKey } from "../../keys/key.js";
 import type { PrivateKey } from "../../keys/private-key.js";
+import type { Cluster } from "./cosigner.js";
 
 /** A node that the old signer dials. */
 export interface Connection {
@@ -52,6 +53,8 @@ export interface Found {
   readonly connections: readonly Connection[];
   /** For the chain watch. Only a node knows its own. */
   readonly rpc?: readonly string[];
+  /** Set if the key is one cosigner's share. */
+  readonly cluster?: Cluster;
 }
 
 export interface Reading {

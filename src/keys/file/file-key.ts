@@ -1,6 +1,6 @@
 // The custody of a key that lies in a file, encrypted or plain.
-import type { FileKeyConfig } from "../../config/config.js";
-import type { Key, PublicKey } from "../key.js";
+import type { FileKeyConfig, KeyConfig } from "../../config/config.js";
+import type { Key, PublicKey, Sharing } from "../key.js";
 import { isKeystore, readKeyFile, unlock } from "../key-file.js";
 import { wipe } from "../memory.js";
 import type { OpenOptions } from "../options.js";
@@ -17,4 +17,12 @@ export async function readFilePublicKey(config: FileKeyConfig): Promise<PublicKe
   const file = await readKeyFile(config.file);
   if (!isKeystore(file)) wipe(file.secret);
   return file.publicKey;
+}
+
+/** Undefined unless the key is a cosigner's share. It needs no passphrase. */
+export async function readSharing(config: KeyConfig): Promise<Sharing | undefined> {
+  if (config.kind !== "file") return undefined;
+  const file = await readKeyFile(config.file);
+  if (!isKeystore(file)) wipe(file.secret);
+  return file.sharing;
 }

@@ -2,7 +2,8 @@ import type { X509Certificate } from "node:crypto";
 import { existsSync, readdirSync } from "node:fs";
 import { isIP } from "node:net";
 import { join } from "node:path";
-import type { Config, GrpcConfig } from "../../config/config.js";
+import type { Config, GrpcConfig, ThresholdConfig } from "../../config/config.js";
+import { cosignerName } from "../../config/cosigner-name.js";
 import { endsSoon, type Validity, validityOf } from "../../tls/expiry.js";
 import { hostsOf, isRevoked, nameOf, readCertificates, readTlsMaterial } from "../../tls/files.js";
 import { namesOf, vouches } from "../../tls/trust.js";
@@ -15,7 +16,7 @@ const RENEW_ELSEWHERE = "Renew it where it was issued, then reload the bridge or
 
 /** `inUse` is what the running signer sees. A client's certificate from another authority is known only that way. */
 export function checkCertificates(
-  { home, validators }: Config,
+  { home, validators, threshold }: Config,
   grpc: GrpcConfig,
   inUse: readonly CertificateStatus[] = [],
 ): Finding[] {
@@ -51,7 +52,17 @@ export function checkCertificates(
     checkDates("server certificate", validityOf(server), "Run: pawl cert issue server --renew"),
     checkHost(server, grpc.listen.host),
     ...clients,
+    ...(threshold ? [checkCosigner(threshold)] : []),
   ];
+}
+
+function checkCosigner(threshold: ThresholdConfig): Finding {
+  readTlsMaterial(threshold);
+  const [check, name] = ["cosigner certificate", cosignerName(threshold.id)];
+  const [certificate] = readCertificates(threshold.cert);
+  const renew = `Run: pawl cert issue ${name} --renew`;
+  if (!namesOf(certificate).includes(name)) return fail(check, `${threshold.cert} does not name ${name}`, renew);
+  return checkDates(check, validityOf(certificate), renew);
 }
 
 function checkHost(server: X509Certificate, host: string): Finding {

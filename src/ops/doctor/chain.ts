@@ -6,7 +6,7 @@ import type { Trail } from "../../ledger/trail.js";
 import { isFarBehind } from "../../watch/lag.js";
 import { type Look, lookAt } from "../../watch/look.js";
 import { describePower, largestShare } from "../../watch/power.js";
-import { accountedForBy, describePrecommit } from "../../watch/precommit.js";
+import { accountedForBy, describePrecommit, type IsAccountedFor } from "../../watch/precommit.js";
 import { Rpc } from "../../watch/rpc.js";
 import { heightProblems, validatorProblems } from "../problems.js";
 import { describeState, type StoredState, type ValidatorStatus } from "../status.js";
@@ -39,7 +39,11 @@ export async function checkChain(examined: Examined): Promise<Finding[]> {
     const message = "watch_required is set and no RPC shows the last blocks, so a start would sign nothing";
     findings.push(fail(check, message, "Set rpc to a node that is in sync."));
   }
-  if (trail && state?.standing !== "handed_over") findings.push(...(await checkPrecommits(looks, sound, trail, name)));
+  if (trail && state?.standing !== "handed_over") {
+    const judge = (isAccountedFor: IsAccountedFor): Promise<Finding[]> =>
+      checkPrecommits(looks, sound, isAccountedFor, name);
+    findings.push(...((await judgeAsCosigner(config, trail, judge)) ?? (await judge(accountedForBy(trail)))));
+  }
   const url = best && urls[looks.indexOf(best)];
   if (url && best.tip) findings.push(await checkSeat(url, best.tip + 1n, address, name));
   return [...findings, ...checkSigning(examined, state, best?.tip)];
@@ -58,9 +62,29 @@ function judgeRpc(look: Look, { chain_id }: ValidatorConfig, state?: StoredState
   return warn(check, message, "Check that node's peers, or add another RPC.");
 }
 
-async function checkPrecommits(looks: Look[], sound: Look[], trail: Trail, name: string): Promise<Finding[]> {
+/** Undefined unless the key is a share, whose peers may have signed without this cosigner. */
+async function judgeAsCosigner(
+  config: ValidatorConfig,
+  trail: Trail,
+  judge: (isAccountedFor: IsAccountedFor) => Promise<Finding[]>,
+): Promise<Finding[] | undefined> {
+  if (!config.cluster) return undefined;
+  const { withPeers } = await import("../../threshold/visit.js");
+  const { clusterAccountsFor } = await import("../../threshold/accounts.js");
+  return withPeers(config, trail.id, (peers, sharing) =>
+    judge(({ signBytes }) => clusterAccountsFor(trail, peers, sharing, signBytes)),
+  ).catch((error) => [
+    warn(`last blocks of ${config.name}`, `unknown: ${networkFault(error)}`, "Start the other cosigners."),
+  ]);
+}
+
+async function checkPrecommits(
+  looks: Look[],
+  sound: Look[],
+  isAccountedFor: IsAccountedFor,
+  name: string,
+): Promise<Finding[]> {
   const check = `last blocks of ${name}`;
-  const isAccountedFor = accountedForBy(trail);
   for (const precommit of looks.flatMap(({ precommits }) => precommits)) {
     if (await isAccountedFor(precommit)) continue;
     const message = `they hold a precommit by this key that Pawl did not release: ${describePrecommit(precommit)}`;
@@ -98,7 +122,9 @@ function checkSigning({ config, live }: Examined, state?: StoredState, tip?: big
   const stop_height = config.stop_height?.toString();
   const problems = [
     ...heightProblems({ state, stop_height, tip: tip?.toString() }),
-    ...(live ? validatorProblems(live) : []).filter(({ kind }) => !["stopped", "part", "nodes"].includes(kind)),
+    ...(live ? validatorProblems(live) : []).filter(
+      ({ kind }) => !["stopped", "part", "nodes", "cosigners"].includes(kind),
+    ),
   ];
   const onePerKind = [...new Map(problems.map((problem) => [problem.kind, problem])).values()];
   if (onePerKind.length > 0) return onePerKind.map(({ text, next }) => fail(check, text, next));

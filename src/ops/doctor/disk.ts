@@ -21,17 +21,17 @@ export function warningsAtStart(config: Config): Finding[] {
   return [...checkModes(config), ...disk].filter(({ level }) => level !== "ok");
 }
 
-export function checkModes({ home, path, keys, validators, grpc, store }: Config): Finding[] {
+export function checkModes({ home, path, keys, validators, grpc, store, threshold }: Config): Finding[] {
   const secrets = [
     ...keys.flatMap(secretFilesOf),
     ...validators.map(({ identity }) => identity),
-    ...[grpc?.key, store?.key, join(home, "tls/ca.key"), join(home, "tls/client.key")],
+    ...[grpc?.key, store?.key, threshold?.key, join(home, "tls/ca.key"), join(home, "tls/client.key")],
   ];
   const present = (paths: (string | undefined)[]): string[] =>
     [...new Set(paths)].filter((file): file is string => !!file && fs.existsSync(file));
   const readable = present(secrets).filter(othersCanRead);
   // Whoever can write these can change what is signed, or swap the state.
-  const trusted = present([home, path, join(home, "state.db"), grpc?.client_ca]);
+  const trusted = present([home, path, join(home, "state.db"), grpc?.client_ca, threshold?.ca]);
   const writable = trusted.filter((file) => {
     const { mode, gid } = fs.statSync(file);
     return (mode & (isOwnGroup(gid) ? 0o002 : 0o022)) !== 0;

@@ -8,10 +8,11 @@ import { attempt, type Finding, fail, ok, warn } from "./finding.js";
 
 /** `live` is the running daemon's account of this validator, if there is one. */
 export async function checkNodes(
-  { name, nodes, clients }: ValidatorConfig,
+  { name, nodes, clients, cluster }: ValidatorConfig,
   live: ValidatorStatus | undefined,
 ): Promise<Finding[]> {
   if (nodes.length + clients.length === 0) {
+    if (cluster) return [ok(`nodes of ${name}`, "none: it signs what the other cosigners bring")];
     return [fail(`nodes of ${name}`, "no node can reach this validator", "Give it nodes or clients in the config.")];
   }
   const findings: Finding[] = [];
@@ -19,7 +20,9 @@ export async function checkNodes(
     const check = `node ${node.url}`;
     const fix = "Start the node, with its priv_validator_laddr on this address.";
     const link = live?.nodes.find(({ url }) => url === node.url);
-    if (link)
+    const other = live?.threshold?.peers.find(({ has_node }) => has_node);
+    if (other && !link?.connected) findings.push(ok(check, `not connected, while cosigner ${other.id} has a node`));
+    else if (link)
       findings.push(
         link.connected ? ok(check, "connected") : fail(check, `not connected: ${link.reason ?? "no request yet"}`, fix),
       );

@@ -24,7 +24,7 @@ export interface SignedMessage extends Granted {
 
 /** A Signer; or a cosigners' coordinator, which passes `asked` on, since each cosigner builds the bytes for itself. */
 export interface Signs extends Pick<Signer, "refused"> {
-  sign(task: Task, caller: Caller, asked: Message["sum"]): Promise<Outcome>;
+  sign(task: Task, caller: Caller, asked?: Message["sum"]): Promise<Outcome>;
 }
 
 export class Privval {

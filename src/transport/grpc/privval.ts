@@ -34,9 +34,9 @@ export function privvalService(validatorsOf: ValidatorsOf<Front>): Service {
   };
 }
 
-export function relayService(validatorsOf: ValidatorsOf<Front>, stateFingerprint: string): Service {
+export function relayService(validatorsOf: ValidatorsOf<Front>, storeFingerprint: string): Service {
   async function exchange(
-    { privval }: Front,
+    { privval, stateFingerprint = storeFingerprint }: Front,
     request: ExchangeRequest,
     caller: Caller,
   ): Promise<ExchangeResponse | Refusal> {
