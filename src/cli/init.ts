@@ -1,7 +1,6 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { toHex } from "../common/text.js";
 import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
 import { closesSomething } from "../home/checks/closing.js";
 import { hostsFor } from "../home/create.js";
@@ -10,11 +9,11 @@ import { isNewKey, type KeyChoices } from "../home/init-key.js";
 import type { Identified } from "../home/ledger.js";
 import { loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS } from "../keys/key.js";
-import { publicKeyLines } from "../keys/public-key.js";
 import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { collect, homeOf, note, print, verb } from "./command.js";
+import { keyLines } from "./key-lines.js";
 import { backupNote, type TokenKeyOptions, tokenKeyOf, tokenKeyOptions } from "./keys-home.js";
 import { askerOf, type FloorOptions, floorOptions } from "./ledgers.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
@@ -106,16 +105,6 @@ function keyAdvice({ key, onToken, existsOnToken, extractable }: KeyChoices, hom
   if (key) return `Keep the old signer stopped. Move ${key} to an offline backup, so that nothing else signs with it.`;
   if (existsOnToken) return "Keep any old signer stopped, and take its PIN away. While it has the PIN, it can sign.";
   return onToken ? backupNote(extractable) : `Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`;
-}
-
-async function keyLines({ publicKey, protocol: { describeKey } }: Identified): Promise<string[]> {
-  if (!describeKey) return publicKeyLines(publicKey);
-  const forms = {
-    Algorithm: publicKey.algorithm,
-    "Public key (hex)": toHex(publicKey.bytes),
-    ...describeKey(publicKey),
-  };
-  return Object.entries(forms).map(([label, value]) => `${label.padEnd(22)}${value}`);
 }
 
 async function socketLines(node: NodeAddress, home: string): Promise<string> {

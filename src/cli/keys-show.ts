@@ -1,4 +1,5 @@
 // pawl keys list, and pawl keys show. Neither needs a passphrase.
+
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { explain } from "../common/errors.js";
@@ -7,9 +8,11 @@ import { loadIdentity } from "../keys/identity.js";
 import type { Custody, PublicKey } from "../keys/key.js";
 import { isKeystore, readKeyFile } from "../keys/key-file.js";
 import { readPublicKey } from "../keys/open.js";
-import { describePublicKey, type PublicKeyForms, publicKeyLines } from "../keys/public-key.js";
+import { describePublicKey, type PublicKeyForms } from "../keys/public-key.js";
 import { listToken, type TokenConfig } from "../keys/token/access.js";
+import { loadProtocol } from "../protocols/table.js";
 import { type CommonOptions, jsonOption, note, print, printJson, table, validatorOption, verb } from "./command.js";
+import { keyLines } from "./key-lines.js";
 import { configOf, keyPath, keysOf, pickKey, type TokenOptions, tokenOf, tokenOptions } from "./keys-home.js";
 import { askSecret } from "./secret.js";
 
@@ -43,10 +46,12 @@ async function show(name: string | undefined, options: CommonOptions & { bech32?
   const validator = users(config, key).find((user) => (options.validator ?? user.name) === user.name);
   const identity = validator?.identity ?? keyPath(config, "identity");
   const peerId = existsSync(identity) ? await loadIdentity(identity).peerId() : undefined;
+  const protocol = await loadProtocol(validator?.protocol ?? "tendermint");
   if (options.json) {
-    return printJson({ name: key.name, ...(await describePublicKey(publicKey, options.bech32)), peer_id: peerId });
+    const forms = await describePublicKey(publicKey, options.bech32);
+    return printJson({ name: key.name, ...forms, for_protocol: protocol.describeKey?.(publicKey), peer_id: peerId });
   }
-  const lines = await publicKeyLines(publicKey, options.bech32);
+  const lines = await keyLines({ publicKey, protocol }, options.bech32);
   print([...lines, ...(peerId ? [`Pawl's peer ID        ${peerId}`] : [])].join("\n"));
 }
 

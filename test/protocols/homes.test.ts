@@ -1,8 +1,10 @@
 // What an operator does with a home of BDLS, AlephBFT or Lachesis, through the CLI and the daemon.
+
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { describe, expect, it } from "vitest";
 import { parseConfig } from "../../src/config/load.js";
+import { uncompress } from "../../src/keys/algorithms/secp256k1.js";
 import { jsonLines } from "../support/adapters.mjs";
 import { startEtcd } from "../support/etcd.js";
 import { A, CHAIN, prevote } from "../support/messages.js";
@@ -31,6 +33,13 @@ describe.each(NAMES)("a home of %s", (protocol, major, minor) => {
     expect(await signAt(protocol, home, 7, 2)).toBe("signed");
     expect(await signAt(protocol, home, 7, 2, "b")).toBe("conflict");
     expect(await outcomeOf(home.client().signVote(CHAIN, prevote(9, A)))).toBe("forbidden");
+
+    const { bytes } = await home.client().getPubKey(CHAIN);
+    const form = { bdls: ["", 1], lachesis: ["0xc0", 0] }[protocol];
+    const shown = form
+      ? form[0] + Buffer.from(uncompress(bytes)).toString("hex", form[1])
+      : Buffer.from(bytes).toString("hex");
+    expect(await home.ok("keys", "show")).toMatch(new RegExp(` ${shown}$`, "im"));
 
     const position = `${major} 7, ${minor} 2`;
     expect(await home.json("status")).toMatchObject({ ok: true, validators: [{ protocol, state: { position } }] });
