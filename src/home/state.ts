@@ -47,7 +47,7 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
   const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
   const { position } = floor;
   doubts.push(...(await cosignerDoubts(one, position, closesSomething(closing))));
-  settle([...(await statesElsewhere(one, position, false, asker)), ...doubts], asker);
+  settle([...(await statesElsewhere(one, position, "typed", asker)), ...doubts], asker);
   const change = { kind: "init", caller: operator(), floor: position } as const;
   const result = await write(one, position, (ledger) => ledger.create(change), true);
   if (!result.written) throw exists;
@@ -68,8 +68,8 @@ export async function importState(one: Resident, path: string, takingBack: boole
   const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one) });
   if (isBack) doubts.push(...takeBackDoubts(one, floor, known));
   if (!state) {
-    const isChainProven = floor.signature !== undefined || floor.handover !== undefined;
-    doubts.push(...(await statesElsewhere(one, floor.position, isChainProven, asker)));
+    const origin = floor.signature || floor.handover ? "file that names its chain" : "file";
+    doubts.push(...(await statesElsewhere(one, floor.position, origin, asker)));
     doubts.push(...(await cosignerDoubts(one, floor.position, false)));
   }
   settle(doubts, asker);

@@ -2,7 +2,7 @@ import { SetupError } from "../common/errors.js";
 
 const SAFE_WAY_BACK =
   'run "pawl state import FILE" with the state of the signer that last used the key, ' +
-  'or "pawl state init --height H" with H above the chain\'s height. ' +
+  'or "pawl state init --height H" with H above the chain\'s height ("pawl state init --from-chain" asks the RPC). ' +
   'Plain "pawl state init" is for a key that has never signed on the chain. ' +
   'On a cosigner, run "pawl rejoin" and none of those. See docs/recovery.md.';
 
@@ -10,7 +10,11 @@ const SAFE_WAY_BACK =
 export class StateError extends SetupError {}
 
 export const missingState = (what: string): StateError =>
-  new StateError(what, `Signing without it could double-sign. Do not restore a backup. Instead, ${SAFE_WAY_BACK}`);
+  new StateError(
+    what,
+    "Signing without it could double-sign. First check chain_id and [store] in the config for a slip. " +
+      `If they are right, do not restore a backup. Instead, ${SAFE_WAY_BACK}`,
+  );
 
 export const damagedState = (what: string): StateError =>
   new StateError(

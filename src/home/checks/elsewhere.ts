@@ -17,18 +17,15 @@ import { peek } from "./known.js";
 
 const CORRECT_THE_STORE = "Correct [store] in the config. With two states, two signers could double-sign.";
 
-/** `isChainProven` means that the floor comes with a signature for this chain ID. */
-export async function statesElsewhere(
-  one: Resident,
-  floor: Position,
-  isChainProven: boolean,
-  asker: Asker,
-): Promise<Doubt[]> {
+/** Where a floor comes from. A file names its chain if it holds a signature, or is a hand-over's. */
+export type Origin = "typed" | "file" | "file that names its chain";
+
+export async function statesElsewhere(one: Resident, floor: Position, origin: Origin, asker: Asker): Promise<Doubt[]> {
   return [
     ...(await inDatabase(one)),
     ...(await underOtherPrefixes(one, asker)),
     ...(await inRunningSigner(one)),
-    ...(await underOtherChainIds(one, floor, isChainProven, asker)),
+    ...(await underOtherChainIds(one, floor, origin, asker)),
   ];
 }
 
@@ -80,12 +77,7 @@ async function inRunningSigner({ config, address, validator }: Resident): Promis
 }
 
 /** States of this key whose chain ID is no longer in the config. */
-async function underOtherChainIds(
-  one: Resident,
-  floor: Position,
-  isChainProven: boolean,
-  asker: Asker,
-): Promise<Doubt[]> {
+async function underOtherChainIds(one: Resident, floor: Position, origin: Origin, asker: Asker): Promise<Doubt[]> {
   const { config, address, protocol, validator } = one;
   const doubts: Doubt[] = [];
   for (const chainId of chainIdsSeen(one)) {
@@ -94,13 +86,19 @@ async function underOtherChainIds(
       state: await trail.openIfAny(),
       hasSigned: (await trail.entries("", PAGE)).some(isSignature),
     }));
-    if (!other?.state || isChainProven) continue;
+    if (!other?.state) continue;
     const held = `this key has state for chain "${chainId}", at ${protocol.format(other.state.position)}`;
+    const isSlip = isSlipOf(validator.chain_id, chainId);
+    // If the other ID is the right one, it will be put back, and this floor will protect nothing.
+    const mayBeMeantForOther = isAbove(floor, other.state.position)
+      ? isSlip || origin === "file"
+      : isSlip && other.hasSigned;
     if (!other.hasSigned && isAbove(other.state.position, floor)) {
       const advice = `If "${chainId}" was a slip, import the old signer's state file again, or close that height.`;
       doubts.push({ evidence: `${held}: a floor that was never used, and would be left behind`, advice });
-    } else if (other.hasSigned && isSlipOf(validator.chain_id, chainId)) {
-      doubts.push({ evidence: `${held}, and "${validator.chain_id}" looks like a slip`, advice: "Check chain_id." });
+    } else if (mayBeMeantForOther && origin !== "file that names its chain") {
+      const advice = "Check chain_id: a floor under the wrong one protects nothing.";
+      doubts.push({ evidence: `${held}, so "${validator.chain_id}" may be a slip`, advice });
     } else warn(asker, `${held}. If that is the right chain_id, put it back, and run this again for it.`);
   }
   return doubts;

@@ -4,7 +4,7 @@ import { importState, initState } from "../../../src/home/state.js";
 import { startEtcd } from "../../support/etcd.js";
 import { precommit } from "../../support/messages.js";
 import { describeWith } from "../../support/tools.js";
-import { tmkmsState } from "../sources.js";
+import { cometState, tmkmsState } from "../sources.js";
 import { FORCED, fileOf, homeAt, QUIET, TestHome } from "./homes.js";
 
 /** The two commands that the error for a missing state names. */
@@ -27,9 +27,17 @@ describe("a mistyped chain ID", () => {
     async (id) => {
       const home = await homeAt(precommit(100));
       home.set({ chain_id: id });
-      await expectNoNewState(home, /looks like a slip/);
+      await expectNoNewState(home, /may be a slip/);
     },
   );
+
+  it("of any kind takes no file that does not name its chain", async () => {
+    const home = await homeAt();
+    home.set({ chain_id: "test-2" });
+    await home.refuses((one) => importState(one, fileOf(tmkmsState(200)), false, QUIET), /may be a slip/);
+    const signed = fileOf(cometState(home.secret, precommit(200), "test-2"));
+    expect((await importState(await home.one(), signed, false, QUIET)).written).toBeDefined();
+  });
 
   it.each(["test-2", "phoenix-1"])("is told from an upgrade to %s", async (id) => {
     const home = await homeAt(precommit(100));
