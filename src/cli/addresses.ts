@@ -7,6 +7,9 @@ import {
   type NodeAddress,
   parseHostPort,
   parseNodeAddress,
+  parseUnixAddress,
+  UNIX_ADDRESS_HINT,
+  type UnixAddress,
 } from "../config/address.js";
 
 function orInvalid<T>(value: T | undefined, hint: string): T {
@@ -16,6 +19,7 @@ function orInvalid<T>(value: T | undefined, hint: string): T {
 
 export const hostPortArgument = (text: string): HostPort => orInvalid(parseHostPort(text), HOST_PORT_HINT);
 export const nodeArgument = (text: string): NodeAddress => orInvalid(parseNodeAddress(text), NODE_ADDRESS_HINT);
+export const unixArgument = (text: string): UnixAddress => orInvalid(parseUnixAddress(text), UNIX_ADDRESS_HINT);
 
 export const many =
   <T>(parse: (text: string) => T) =>

@@ -1,19 +1,21 @@
 import { join } from "node:path";
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { explain, UsageError } from "../common/errors.js";
-import { createLog } from "../common/log.js";
-import { formatHostPort, type HostPort, isLoopback, type NodeAddress } from "../config/address.js";
+import { createLog, type Log } from "../common/log.js";
+import { formatHostPort, type HostPort, isLoopback, type NodeAddress, type UnixAddress } from "../config/address.js";
 import { loadIdentity } from "../keys/identity.js";
 import { readTlsMaterial, type TlsMaterial } from "../tls/files.js";
 import { Bridge } from "../transport/bridge.js";
 import { throwawayIdentity } from "../transport/socket/channel.js";
 import { Link, TCP_WARNING } from "../transport/socket/link.js";
-import { hostPortArgument, many, nodeArgument } from "./addresses.js";
+import { hostPortArgument, many, nodeArgument, unixArgument } from "./addresses.js";
 import { verb } from "./command.js";
 import { runService, type Service } from "./service.js";
 
 interface Options {
-  readonly node: NodeAddress;
+  readonly node?: NodeAddress;
+  readonly listen?: UnixAddress;
+  readonly chain?: string;
   readonly signer: HostPort[];
   readonly tls: string;
   readonly identity?: string;
@@ -27,8 +29,19 @@ export function define(command: Command): void {
       "and no state, and needs no home. Several signers must share one etcd store. SIGHUP reloads the certificates.",
     "pawl bridge --node unix:///home/node/pawl.sock --signer 10.0.0.2:26659 --tls ./tls",
     "pawl bridge --node tcp://127.0.0.1:26659 --signer 10.0.0.2:26659 --signer 10.0.0.3:26659 --tls ./tls",
+    "pawl bridge --listen unix:///run/pawl/geth.ipc --signer 10.0.0.2:26659 --tls ./tls",
   )
-    .requiredOption("--node <url>", "the node's priv_validator_laddr", nodeArgument)
+    .option("--node <url>", "the node's priv_validator_laddr", nodeArgument)
+    .addOption(
+      new Option("--listen <url>", "for geth, instead of --node: the socket to make for its --signer")
+        .argParser(unixArgument)
+        .conflicts(["node", "identity"]),
+    )
+    .addOption(
+      new Option("--chain <id>", "with --listen: the chain, if the certificate has several validators").conflicts(
+        "node",
+      ),
+    )
     .requiredOption("--signer <host:port...>", "the signers, in order of preference", many(hostPortArgument))
     .requiredOption("--tls <dir>", "the folder with ca.crt, client.crt and client.key")
     .option("--identity <file>", "the bridge's identity key; only noise:// needs one")
@@ -41,8 +54,16 @@ function parseFailover(text: string): number {
   throw new InvalidArgumentError("Give a whole number from 1 to 3000.");
 }
 
-async function bridge({ node, signer, tls, identity, failoverMs }: Options): Promise<void> {
-  if (node.scheme === "noise" && !identity) {
+async function bridge(options: Options): Promise<void> {
+  const { node, listen, signer, tls, identity, failoverMs } = options;
+  const address = node ?? listen;
+  if (!address) {
+    throw new UsageError(
+      "the bridge needs --node or --listen",
+      "Give --node for a Tendermint node, or --listen for geth.",
+    );
+  }
+  if (address.scheme === "noise" && !identity) {
     throw new UsageError("noise:// needs --identity FILE", 'Make one with "pawl keys generate --identity FILE".');
   }
   const log = createLog("info");
@@ -51,11 +72,11 @@ async function bridge({ node, signer, tls, identity, failoverMs }: Options): Pro
     readTlsMaterial({ ca: join(tls, "ca.crt"), cert: join(tls, "client.crt"), key: join(tls, "client.key") });
 
   await runService(async (): Promise<Service> => {
-    const ours = identity ? loadIdentity(identity) : throwawayIdentity();
     const relay = new Bridge(signers, readTls(), failoverMs, log);
-    const link = new Link(node, ours, (request, body) => relay.respond(request, body), log);
-    if (node.scheme === "tcp" && !isLoopback(node.host)) log.warn(TCP_WARNING);
-    log.info({ node: node.url, signers }, "ready");
+    const link = listen
+      ? await (await import("../transport/jsonrpc/bridge.js")).listenForGeth(listen, relay, options.chain ?? "", log)
+      : dialNode(address, identity, relay, log);
+    log.info({ node: address.url, signers }, "ready");
     return {
       async reload() {
         try {
@@ -71,4 +92,10 @@ async function bridge({ node, signer, tls, identity, failoverMs }: Options): Pro
       },
     };
   }, log);
+}
+
+function dialNode(node: NodeAddress, identity: string | undefined, relay: Bridge, log: Log): Link {
+  const ours = identity ? loadIdentity(identity) : throwawayIdentity();
+  if (node.scheme === "tcp" && !isLoopback(node.host)) log.warn(TCP_WARNING);
+  return new Link(node, ours, (request, body) => relay.respond(request, body), log);
 }

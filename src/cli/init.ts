@@ -9,10 +9,11 @@ import { isNewKey, type KeyChoices } from "../home/init-key.js";
 import type { Identified } from "../home/ledger.js";
 import { loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS } from "../keys/key.js";
-import { PROTOCOL_NAMES } from "../protocols/table.js";
+import { PROTOCOL_NAMES, PROTOCOLS } from "../protocols/table.js";
 import { DIALECTS } from "../protocols/tendermint/rules.js";
 import { hostPortArgument, many, nodeArgument } from "./addresses.js";
 import { collect, homeOf, note, print, verb } from "./command.js";
+import { bridgeLines, gethLines, gethOptions } from "./init-geth.js";
 import { keyLines } from "./key-lines.js";
 import { backupNote, type TokenKeyOptions, tokenKeyOf, tokenKeyOptions } from "./keys-home.js";
 import { askerOf, type FloorOptions, floorOptions } from "./ledgers.js";
@@ -31,10 +32,12 @@ export function define(command: Command): void {
     "pawl init --chain test-1 --node tcp://127.0.0.1:26659",
     "pawl init --chain hub-4 --key priv_validator_key.json --state priv_validator_state.json --grpc 10.0.0.2:26659",
     "pawl init --chain hub-4 --module /path/to/yubihsm_pkcs11.so --token YubiHSM --id 0001 --state state.json",
+    "pawl init --protocol ethereum --chain 1337 --listen unix:///run/pawl/geth.ipc --allow seal,transaction",
   )
     .requiredOption("--chain <id>", "the chain ID")
     .addOption(new Option("--protocol <name>", "the network's protocol (default: tendermint)").choices(PROTOCOL_NAMES))
     .option("--key <file>", "take this key (default: generate one)")
+    .option("--source-passphrase-file <file>", "the passphrase of --key (default: that of --passphrase-file, or ask)")
     .addOption(
       new Option("--state <file>", "the key's sign state, taken after its old signer was stopped").conflicts([
         "fresh",
@@ -50,9 +53,14 @@ export function define(command: Command): void {
     )
     .addOption(new Option("--dialect <name>", "only for forks that sign other bytes").choices(DIALECTS))
     .option("--node <url>", "a node to dial: tcp://, unix:// or noise://; may be repeated", many(nodeArgument))
-    .option("--grpc <host:port>", "serve gRPC here (default without --node: 127.0.0.1:26659)", hostPortArgument)
+    .option(
+      "--grpc <host:port>",
+      "serve gRPC here (default without --node or --listen: 127.0.0.1:26659)",
+      hostPortArgument,
+    )
     .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", collect)
     .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument);
+  gethOptions(command);
   floorOptions(command, "for a key whose state is lost: close every round up to this height");
   tokenKeyOptions(command, "the key's label on the token (default without --id: main)");
   passphraseOptions(command).action(init);
@@ -61,7 +69,7 @@ export function define(command: Command): void {
 async function init(options: Options): Promise<void> {
   const hasHistory = options.state !== undefined || options.fresh === true || closesSomething(options);
   const onToken = tokenChoices(options, hasHistory);
-  if (options.key !== undefined && !hasHistory) {
+  if (options.key !== undefined && !hasHistory && !PROTOCOLS[options.protocol ?? "tendermint"].unguarded) {
     throw new UsageError(
       "--key needs the key's sign state, or Pawl could sign again what was signed before",
       "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh. " +
@@ -76,7 +84,7 @@ async function init(options: Options): Promise<void> {
     );
   }
   const home = homeOf(options);
-  const grpc = options.grpc ?? (options.node ? undefined : DEFAULT_GRPC);
+  const grpc = options.grpc ?? (options.node || options.listen ? undefined : DEFAULT_GRPC);
   const prompts = { ...askerOf(options), ask: askSecret, newPassphrase: () => newPassphrase(options) };
   const made = await initHome(home, { ...choices, grpc }, prompts);
 
@@ -84,6 +92,7 @@ async function init(options: Options): Promise<void> {
   print((await keyLines(made)).join("\n"));
   for (const node of options.node ?? []) print(await socketLines(node, home));
   if (grpc) print(grpcLines(made, grpc, home));
+  if (options.protocol === "ethereum") print(gethLines(made));
   print(`\nThen run: pawl start${options.home ? ` --home ${home}` : ""}`);
   note(keyAdvice(choices, home));
 }
@@ -118,6 +127,7 @@ async function socketLines(node: NodeAddress, home: string): Promise<string> {
 function grpcLines({ validator }: Identified, { host, port }: HostPort, home: string): string {
   const address = formatHostPort({ host: hostsFor(host)[0] ?? host, port });
   const file = (name: string): string => JSON.stringify(join(home, "tls", name));
+  if (validator.protocol === "ethereum") return bridgeLines(address, home);
   if (validator.protocol !== "tendermint") {
     return `
 The node needs the address ${address}, the chain ID, and ca.crt, client.crt and client.key from ${join(home, "tls")}.

@@ -61,7 +61,7 @@ export function defineGenerate(command: Command): void {
 export function defineImport(command: Command): void {
   verb(
     addOptions(command, "the kind of key, for a file that does not say"),
-    "Copy a key from a node, tmkms, cosmos/kms or a Pawl keystore, to an encrypted file, a token, Vault or AWS KMS.",
+    "Copy a key from a node, tmkms, cosmos/kms, geth or a Pawl keystore, to an encrypted file, a token, Vault or AWS KMS.",
     "pawl keys import ~/.gaia/config/priv_validator_key.json hub",
     `pawl keys import consensus.key hub ${TOKEN_EXAMPLE}`,
   )

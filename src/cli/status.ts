@@ -5,7 +5,7 @@ import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
-import { readState, type Status, type ValidatorStatus } from "../ops/status.js";
+import { guardOf, readState, type Status, type ValidatorStatus } from "../ops/status.js";
 import type { PeerStatus } from "../ops/threshold.js";
 import { readStore } from "../store/open.js";
 import { describePower } from "../watch/power.js";
@@ -74,6 +74,7 @@ function storedStatus(home: string): Promise<Status> {
         name,
         chain_id,
         protocol,
+        ...guardOf(validator),
         key: key.name,
         address,
         algorithm: publicKey.algorithm,
@@ -100,6 +101,8 @@ function render({ running, pid, store, validators }: Status, problems: string[])
 function rowsOf({
   chain_id,
   protocol,
+  guarded,
+  allow,
   key,
   algorithm,
   custody,
@@ -120,7 +123,9 @@ function rowsOf({
     ["Chain", chain_id],
     ["Protocol", protocol === "tendermint" ? undefined : protocol],
     ["Key", `${key} (${[algorithm, custody].filter(Boolean).join(", ")}) ${address}`],
-    ["Position", state?.position ?? "unknown"],
+    ["Guard", guarded === false ? "none: this is custody and audit, with no double-sign guard" : undefined],
+    ["Signs", allow?.join(", ")],
+    ["Position", guarded === false ? undefined : (state?.position ?? "unknown")],
     ["Last signature", state?.signed_at && `${age(state.signed_at)} ago`],
     ["Last refusal", refusal && `${age(refusal.time)} ago, to ${refusal.caller}, ${refusal.code}: ${refusal.reason}`],
     ["Stop height", stop_height],

@@ -83,6 +83,7 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
     (v) => v.nodes.map((node) => `the node ${socketOf(node)}`),
     "A node takes one signer connection. List it once.",
   );
+  unique((v) => (v.listen ? [`the socket ${v.listen.path}`] : []), "A socket serves one validator. Give each its own.");
 
   const { store } = rest;
   if (store?.etcd.some((url) => url.startsWith("https:")) && !(store.ca && store.cert && store.key)) {

@@ -15,6 +15,13 @@ export function checkProtocols({ path, validators }: Config, written: readonly o
         "Remove that, or correct protocol. docs/protocols.md lists the settings of each.",
       );
     }
+    // One spelling, since the state is filed under it.
+    if (protocol === "ethereum" && !/^[1-9]\d{0,18}$/.test(validator.chain_id)) {
+      throw new SetupError(
+        `${path}: validator[${index + 1}].chain_id must be the chain's ID in decimal, such as "1337"`,
+        "Give the chainId of the genesis file.",
+      );
+    }
     if (validator.cluster && protocol !== "tendermint") {
       throw new SetupError(
         `${path}: [threshold] is for Tendermint, and the protocol of "${validator.name}" is ${protocol}`,

@@ -1,11 +1,21 @@
 // The shape of pawl.toml. A message ends the sentence "<key> ...", and says what to write instead.
+
 import { resolve } from "node:path";
 // The v3 API costs 11 MB less resident memory than the default one.
 import { z } from "zod/v3";
 import { escapeControls, toInteger } from "../common/text.js";
 import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
-import { HOST_PORT_HINT, isLoopback, NODE_ADDRESS_HINT, parseHostPort, parseNodeAddress } from "./address.js";
+import {
+  HOST_PORT_HINT,
+  isLoopback,
+  NODE_ADDRESS_HINT,
+  parseHostPort,
+  parseNodeAddress,
+  parseUnixAddress,
+  UNIX_ADDRESS_HINT,
+} from "./address.js";
+import { KINDS } from "./allow.js";
 import { cosignerName } from "./cosigner-name.js";
 import { KEY_ID_HINT, parseKeyId } from "./key-id.js";
 
@@ -150,6 +160,11 @@ export function configSchema(home: string) {
           rpc: z.array(httpUrl).default([]),
           watch_blocks: integer(1n, 100n).transform(Number).default(10),
           watch_required: z.boolean().default(false),
+          listen: parsed(z.string(), parseUnixAddress, `is not a socket's address: ${UNIX_ADDRESS_HINT}`).optional(),
+          allow: z
+            .array(z.enum(KINDS))
+            .min(1, `must list one or more of ${KINDS.join(", ")}`)
+            .default(["seal"]),
           creator_id: integer(1n, 2n ** 32n - 1n).optional(),
         }),
       )

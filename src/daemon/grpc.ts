@@ -4,6 +4,7 @@ import type { Log } from "../common/log.js";
 import type { HostPort } from "../config/address.js";
 import type { Front } from "../protocols/front.js";
 import type { Cluster } from "../threshold/service.js";
+import { gethRelayService } from "../transport/grpc/geth-relay.js";
 import { signerService } from "../transport/grpc/preimages.js";
 import { privvalService, relayService } from "../transport/grpc/privval.js";
 import { GrpcServer } from "../transport/grpc/server.js";
@@ -22,6 +23,7 @@ export async function createGrpcServer(
   const services = [
     privvalService(validatorsOf),
     relayService(validatorsOf, stateFingerprint),
+    gethRelayService(validatorsOf, stateFingerprint),
     signerService(validatorsOf),
   ];
   if (cluster) services.push((await import("../threshold/service.js")).cosignerService(cluster));

@@ -5,7 +5,7 @@ import { explain, SetupError } from "../common/errors.js";
 import type { ValidatorConfig } from "../config/config.js";
 import { type Identity, loadIdentity } from "../keys/identity.js";
 import type { PublicKey } from "../keys/key.js";
-import type { ValidatorStatus } from "../ops/status.js";
+import { guardOf, type ValidatorStatus } from "../ops/status.js";
 import { checkAlgorithm, checkSharing, isOneKey } from "../protocols/key-rules.js";
 import { type Refusal, refuse } from "../signer/outcome.js";
 import { type Keyring, keyId } from "./keyring.js";
@@ -75,6 +75,7 @@ export class Seat {
     if (this.opened && !this.validator) return this.join();
     // One that joined while the reload was being prepared has no identity from it.
     this.validator?.apply(config, identity ?? identityOf(config));
+    await this.validator?.listening();
   }
 
   /** Opens the key and checks the state, or throws. Nothing is served until `join`. */
@@ -120,6 +121,7 @@ export class Seat {
       name,
       chain_id,
       protocol,
+      ...guardOf(this.config),
       key: key.name,
       address: this.opened?.address ?? "",
       start_problem: problem,
@@ -158,6 +160,7 @@ export class Seat {
       validator.apply(this.config, identityOf(this.config));
       this.validator = validator;
       this.fault = undefined;
+      await validator.listening();
     } catch (fault) {
       if (this.#closed) return;
       const isNew = !this.fault || explain(fault) !== explain(this.fault);

@@ -1,4 +1,5 @@
 // The parts that serve one validator, wired together.
+
 import { isDeepStrictEqual } from "node:util";
 import type { Log } from "../common/log.js";
 import { toHex } from "../common/text.js";
@@ -13,7 +14,7 @@ import { isLive } from "../ledger/standing.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { Witness } from "../ledger/witness.js";
 import { Activity } from "../ops/activity.js";
-import { readState, type ValidatorStatus } from "../ops/status.js";
+import { guardOf, readState, type ValidatorStatus } from "../ops/status.js";
 import { logHead } from "../ops/upkeep.js";
 import { type Definition, keyFor } from "../protocols/definition.js";
 import { Front } from "../protocols/front.js";
@@ -27,6 +28,7 @@ import { Link } from "../transport/socket/link.js";
 import type { Precommit } from "../watch/precommit.js";
 import { Tally } from "../watch/tally.js";
 import type { ChainWatch } from "../watch/watch.js";
+import type { GethSocket } from "./geth-socket.js";
 
 /** A validator that was served this lately is not the one that a call for an unknown chain was meant for. */
 const SERVED_LATELY_MS = 30_000;
@@ -57,6 +59,7 @@ export class RunningValidator {
   readonly #rootLog: Log;
   #activity: Activity;
   #links: Link[] = [];
+  #geth: GethSocket | undefined;
   #identity: Identity | undefined;
   /** Set while another signer or another store has this validator. A node takes one signer, so its socket is let go. */
   #away = false;
@@ -154,6 +157,10 @@ export class RunningValidator {
   async load(config: ValidatorConfig): Promise<void> {
     this.member?.load(config);
     if (config.rpc.length > 0) this.#Watch ??= (await import("../watch/watch.js")).ChainWatch;
+    if (!config.listen) return;
+    const { GethSocket } = await import("./geth-socket.js");
+    this.#geth ??= new GethSocket((call, caller) => this.front.answerGeth(call, caller));
+    if (!this.#away) await this.#geth.check(config.listen);
   }
 
   /** Ends the connections that `config` no longer has, so that another validator may take their nodes. */
@@ -163,6 +170,7 @@ export class RunningValidator {
     this.#keepLinks(
       ({ node }) => (sameIdentity || node.scheme === "unix") && !!config?.nodes.some(({ url }) => url === node.url),
     );
+    this.#end(this.#geth?.release(config?.listen) ?? []);
     await this.#ending;
   }
 
@@ -197,6 +205,11 @@ export class RunningValidator {
     this.#logHalt(ledger.cached);
   }
 
+  /** Settles once `apply` has tried to make geth's socket. geth exits if it does not find that at its start. */
+  async listening(): Promise<void> {
+    await this.#geth?.opening;
+  }
+
   observe(report: Report): void {
     this.#activity.observe(report);
     this.#tally.observe(report);
@@ -216,6 +229,7 @@ export class RunningValidator {
       chain_id,
       protocol,
       position_fields: this.ledger.trail.protocol.fields.map((field) => field.name),
+      ...guardOf(this.config),
       key: key.name,
       address: this.address,
       algorithm: this.key.publicKey.algorithm,
@@ -226,8 +240,9 @@ export class RunningValidator {
       last_refusal: this.#activity.refusals.last,
       stop_height: this.config.stop_height?.toString(),
       latency_ms: this.#activity.latencyMs,
-      nodes: nodes.map(({ url }) => {
-        const link = this.#links.find(({ node }) => node.url === url);
+      listen_problem: this.#geth?.listener?.lastFault,
+      nodes: (this.config.listen ? [this.config.listen] : nodes).map(({ url }) => {
+        const link = this.#geth?.listener ?? this.#links.find(({ node }) => node.url === url);
         return { url, connected: link?.connected ?? false, reason: this.#away ? LEFT_FREE : link?.lastFault };
       }),
       clients: clients.map((client) => ({ name: client, connected: connectedClients.has(client) })),
@@ -253,6 +268,7 @@ export class RunningValidator {
 
   #dial(): void {
     if (!this.#dialling || this.#away) return;
+    this.#geth?.open(this.config.listen, this.log);
     for (const node of this.config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
       const caller = { name: node.url };
       this.#links.push(
@@ -267,7 +283,7 @@ export class RunningValidator {
     this.#links = this.#links.filter(kept);
   }
 
-  #end(parts: readonly Link[]): void {
+  #end(parts: readonly Pick<Link, "close">[]): void {
     this.#ending = Promise.allSettled([this.#ending, ...parts.map((part) => part.close())]).then(() => {});
   }
 
@@ -286,8 +302,10 @@ export class RunningValidator {
     this.#logHalt(state);
     if (this.#away === !isLive(state.standing)) return;
     this.#away = !this.#away;
-    if (this.#away) this.#keepLinks(() => false);
-    else this.#dial();
+    if (this.#away) {
+      this.#keepLinks(() => false);
+      this.#end(this.#geth?.release() ?? []);
+    } else this.#dial();
   }
 
   #childLog(): Log {

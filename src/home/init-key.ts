@@ -14,6 +14,8 @@ export interface KeyChoices {
   readonly key?: string;
   readonly algorithm?: AlgorithmName;
   readonly passphraseFile?: string;
+  /** For `key`, if its passphrase is another. */
+  readonly sourcePassphraseFile?: string;
   /** The key is kept there, and not in a file. */
   readonly onToken?: TokenKeyConfig;
   /** The key is on that token already. */
@@ -46,7 +48,8 @@ export function keyTable({ onToken, algorithm, passphraseFile }: KeyChoices, fil
 }
 
 export async function obtainKey(choices: KeyChoices, file: string, home: string, asker: Prompts): Promise<ObtainedKey> {
-  const { algorithm, passphraseFile, onToken, extractable } = choices;
+  const { algorithm, onToken, extractable } = choices;
+  const passphraseFile = choices.sourcePassphraseFile ?? choices.passphraseFile;
   const { ask } = asker;
   const read = (path: string): Promise<PrivateKey> =>
     readForeignKey(path, { algorithm, warn: (text) => warn(asker, text), ask, passphraseFile });

@@ -1,7 +1,9 @@
 // A new home for one validator, for "init".
+
 import { stringify } from "smol-toml";
 import { messageOf, UsageError } from "../common/errors.js";
-import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
+import { formatHostPort, type HostPort, type NodeAddress, type UnixAddress } from "../config/address.js";
+import type { Kind } from "../config/allow.js";
 import type { ValidatorConfig } from "../config/config.js";
 import { loadConfig, parseConfig } from "../config/load.js";
 import { encodeIdentity } from "../keys/identity.js";
@@ -29,6 +31,8 @@ export interface InitChoices extends Closing, KeyChoices {
   readonly state?: string;
   readonly dialect?: Dialect;
   readonly node?: readonly NodeAddress[];
+  readonly listen?: UnixAddress;
+  readonly allow?: readonly Kind[];
   readonly grpc?: HostPort;
   readonly metrics?: HostPort;
   readonly rpc?: readonly string[];
@@ -89,7 +93,7 @@ async function checkedFloor(
 }
 
 function configText(choices: InitChoices, home: string): string {
-  const { chain, protocol, node, grpc, metrics, rpc, dialect } = choices;
+  const { chain, protocol, node, listen, allow, grpc, metrics, rpc, dialect } = choices;
   const config = stringify({
     grpc: grpc && {
       listen: formatHostPort(grpc),
@@ -105,6 +109,8 @@ function configText(choices: InitChoices, home: string): string {
         protocol,
         key: "main",
         nodes: node?.map(({ url }) => url),
+        listen: listen?.url,
+        allow,
         clients: grpc && ["client"],
         rpc,
         dialect,

@@ -42,7 +42,7 @@ export class Activity {
   observe(report: Report): void {
     const { request, caller, outcome, totalMs } = report;
     if (outcome.kind === "refused") this.refusals.note(request, caller, outcome);
-    else if (request.claim) {
+    else if (request.claim || this.protocol.fields.length === 0) {
       this.refusals.endRun();
       this.grantedAt = performance.now();
     }

@@ -95,7 +95,9 @@ export function validatorProblems(validator: ValidatorStatus): Problem[] {
 
   const callers = [...nodes, ...clients];
   const isStandingBy = threshold?.peers.some(({ has_node }) => has_node);
-  if (callers.length > 0 && !callers.some(({ connected }) => connected) && !isStandingBy) {
+  // geth connects only when it has something to sign, and only seals come regularly.
+  const isExpected = validator.allow?.includes("seal") ?? true;
+  if (isExpected && callers.length > 0 && !callers.some(({ connected }) => connected) && !isStandingBy) {
     const next = "Start the node, and check the address of the signer in its config.";
     problems.push({ kind: "nodes", text: "no node is connected", next, blocksSigning: false });
   }
@@ -115,6 +117,7 @@ function brokenParts({
   start_problem,
   key_problem,
   store_problem,
+  listen_problem,
   watch,
   threshold,
 }: ValidatorStatus): Problem[] {
@@ -128,6 +131,7 @@ function brokenParts({
   if (store_problem) problems.push(obstacle("part", `store: ${store_problem}`, 'Run "pawl doctor".'));
   const cluster = threshold && clusterObstacle(threshold);
   if (cluster) problems.push(obstacle("cosigners", cluster, SEE_THE_COSIGNER));
+  if (listen_problem) problems.push(obstacle("part", listen_problem, "Pawl tries again every second."));
   if (watch?.state === "waiting") {
     const next = "Set rpc to a node that is in sync, and reload.";
     problems.push(obstacle("watch", `waiting for the chain watch: ${watch.reason}`, next));

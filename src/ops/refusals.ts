@@ -14,6 +14,9 @@ export interface LastRefusal {
   readonly run?: { readonly count: number; readonly since: string };
 }
 
+/** A node that is denied the public key asks for no vote, and the other two are geth's work. The rest cost no block. */
+const NEEDED_WITHOUT_CLAIM = ["public key", "seal", "transaction"];
+
 export class Refusals {
   #last: Omit<LastRefusal, "run"> | undefined;
   #run: { since: string; stale: number; other: number } | undefined;
@@ -25,8 +28,7 @@ export class Refusals {
   }
 
   note({ type, claim }: Request, caller: string, { code, reason }: Refusal): void {
-    // A node that is denied the public key asks for no vote. Other requests without a claim cost no block.
-    const costsVotes = claim !== undefined || type === "public key";
+    const costsVotes = claim !== undefined || NEEDED_WITHOUT_CLAIM.includes(type);
     if (!costsVotes && this.#run) return;
     const time = new Date().toISOString();
     this.#last = { code, reason, caller, time, height: claim && `${heightOf(claim.position)}` };

@@ -1,12 +1,14 @@
 // The daemon's account of itself, for "pawl status", the metrics and /readyz. It is plain JSON.
 
 import { explain } from "../common/errors.js";
+import type { Kind } from "../config/allow.js";
+import type { ValidatorConfig } from "../config/config.js";
 import type { AlgorithmName, Custody } from "../keys/key.js";
 import type { Entry } from "../ledger/entry.js";
 import { positionToJson } from "../ledger/protocol.js";
 import type { Standing } from "../ledger/standing.js";
 import type { Trail } from "../ledger/trail.js";
-import type { ProtocolName } from "../protocols/table.js";
+import { PROTOCOLS, type ProtocolName } from "../protocols/table.js";
 import type { WatchStatus } from "../watch/watch.js";
 import type { LastRefusal } from "./refusals.js";
 import type { ThresholdStatus } from "./threshold.js";
@@ -32,6 +34,9 @@ export interface ValidatorStatus {
   readonly protocol?: ProtocolName;
   /** The names under which `state` has the numbers of its position. Only a running validator gives them. */
   readonly position_fields?: readonly string[];
+  /** False if the protocol has nothing that Pawl could guard. Then `allow` lists what it signs. */
+  readonly guarded?: boolean;
+  readonly allow?: readonly Kind[];
   readonly key: string;
   /** Empty, like `algorithm`, until the validator has started. */
   readonly address: string;
@@ -42,6 +47,8 @@ export interface ValidatorStatus {
   readonly start_problem?: string;
   readonly key_problem?: string;
   readonly store_problem?: string;
+  /** Why there is no socket for geth. */
+  readonly listen_problem?: string;
   /** Why the latest attempt at a new signature failed. */
   readonly failure?: string;
   readonly last_refusal?: LastRefusal;
@@ -70,6 +77,9 @@ export interface Status {
   /** Why the latest reload changed nothing. */
   readonly reload_problem?: string;
 }
+
+export const guardOf = ({ protocol, allow }: ValidatorConfig): Pick<ValidatorStatus, "guarded" | "allow"> =>
+  PROTOCOLS[protocol].unguarded ? { guarded: false, allow } : { guarded: true };
 
 export async function describeState(trail: Trail, state: Entry): Promise<StoredState> {
   const { position, standing } = state;

@@ -1,18 +1,21 @@
 // One validator as its callers see it. It answers every kind of request, and signs only those of its own protocol.
+
 import type { PubKeyResponse } from "../gen/tendermint/privval/types.js";
 import type { PublicKey } from "../keys/key.js";
 import { isRefusal, type Outcome, type Refusal, refuse } from "../signer/outcome.js";
 import type { Caller, Task } from "../signer/task.js";
 import type { Definition, Member } from "./definition.js";
+import type { Account, Policy as AccountPolicy, RpcAnswer, RpcCall } from "./ethereum/account.js";
 import type { ProtocolName } from "./table.js";
 import { Privval, type Signs } from "./tendermint/privval.js";
 import type { Policy } from "./tendermint/tasks.js";
 
-type Settings = Policy & Omit<Member, "publicKey"> & { readonly protocol: ProtocolName };
+type Settings = Policy & AccountPolicy & Omit<Member, "publicKey"> & { readonly protocol: ProtocolName };
 
 export class Front {
   /** Tendermint's requests. For another protocol it gives the public key, and refuses the rest. */
   readonly privval: Privval;
+  readonly #account: Account | undefined;
 
   /** `settings` is asked anew for each request, since a reload may change any but the protocol. */
   constructor(
@@ -27,6 +30,12 @@ export class Front {
     const { protocol } = settings();
     const pipeline = protocol === "tendermint" ? signer : refusing(signer, notServed(protocol, "Tendermint messages"));
     this.privval = new Privval(pipeline, settings, publicKeyResponse);
+    this.#account = definition.account?.(signer, settings, publicKey);
+  }
+
+  async answerGeth(call: RpcCall, caller: Caller): Promise<RpcAnswer> {
+    if (this.#account) return this.#account.answer(call, caller);
+    return this.signer.refused({ type: "JSON-RPC" }, caller, notServed(this.settings().protocol, "requests of geth"));
   }
 
   async signPreimage(preimage: Uint8Array, caller: Caller): Promise<Outcome> {

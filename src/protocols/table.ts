@@ -11,6 +11,8 @@ export interface Row {
   readonly shared?: readonly string[];
   /** Its guarded messages name no chain. With a state for each of two chains, a key could sign twice for one. */
   readonly oneChainPerKey?: true;
+  /** None of its messages can conflict, so a key has no past that Pawl must know. */
+  readonly unguarded?: true;
   load(): Promise<{ readonly definition: Definition }>;
 }
 
@@ -20,6 +22,12 @@ const SECP256K1 = { algorithms: ["secp256k1"] } as const;
 
 const TABLE = {
   tendermint: { algorithms: ALGORITHMS, load: () => import("./tendermint/protocol.js") },
+  ethereum: {
+    algorithms: ["secp256k1eth"],
+    own: ["listen", "allow"],
+    unguarded: true,
+    load: () => import("./ethereum/protocol.js"),
+  },
   bdls: { ...ADAPTED, ...SECP256K1, load: () => import("./bdls/protocol.js") },
   alephbft: { ...ADAPTED, algorithms: ["ed25519"], load: () => import("./alephbft/protocol.js") },
   lachesis: { ...ADAPTED, ...SECP256K1, own: ["creator_id"], load: () => import("./lachesis/protocol.js") },

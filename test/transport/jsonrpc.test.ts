@@ -4,8 +4,8 @@ import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { createLog } from "../../src/common/log.js";
-import { MAX_LINE_BYTES } from "../../src/transport/jsonrpc/envelope.js";
 import { Listener } from "../../src/transport/jsonrpc/listener.js";
+import { MAX_LINE_BYTES } from "../../src/transport/limits.js";
 import { rpcClient } from "../support/geth.js";
 import { tempDir, until } from "../support/process.js";
 
@@ -116,7 +116,7 @@ describe("the socket's file", () => {
     await expect(listener.listen()).rejects.toThrow("another program listens there");
     expect(await (await rpcClient(path)).next()).toBe("another");
     server.close();
-    await until("the listener", () => !listener.problem);
+    await until("the listener", () => !listener.lastFault);
     expect(await (await rpcClient(path)).call("echo")).toBe("echo");
   });
 

@@ -8,12 +8,15 @@ import { attempt, type Finding, fail, ok, warn } from "./finding.js";
 
 /** `live` is the running daemon's account of this validator, if there is one. */
 export async function checkNodes(
-  { name, nodes, clients, cluster }: ValidatorConfig,
+  { name, nodes, listen, clients, cluster }: ValidatorConfig,
   live: ValidatorStatus | undefined,
 ): Promise<Finding[]> {
+  if (listen) return (await import("./geth-socket.js")).checkGethSocket(listen, live);
   if (nodes.length + clients.length === 0) {
     if (cluster) return [ok(`nodes of ${name}`, "none: it signs what the other cosigners bring")];
-    return [fail(`nodes of ${name}`, "no node can reach this validator", "Give it nodes or clients in the config.")];
+    return [
+      fail(`nodes of ${name}`, "no node can reach this validator", "Give it nodes, clients or listen in the config."),
+    ];
   }
   const findings: Finding[] = [];
   for (const node of nodes) {

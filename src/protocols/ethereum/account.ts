@@ -5,7 +5,7 @@ import { isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
 import type { Signer } from "../../signer/signer.js";
 import type { Caller } from "../../signer/task.js";
 import { hexOf, Malformed } from "./hex.js";
-import { dataTask, type EthereumTask, transactionTask } from "./tasks.js";
+import { dataTask, type EthereumTask, kindOfData, transactionTask } from "./tasks.js";
 
 /** Of the interface that geth's own signer, Clef, defines. */
 const API_VERSION = "6.1.0";
@@ -37,7 +37,7 @@ export class Account {
       case "account_list":
         return { result: [hexOf(this.address)] };
       case "account_signData":
-        return this.#sign("data", () => dataTask(params), caller);
+        return this.#sign(kindOfData(params), () => dataTask(params), caller);
       case "account_signTransaction":
         return this.#sign("transaction", () => transactionTask(params, BigInt(this.policy().chain_id)), caller);
       default:
@@ -45,7 +45,7 @@ export class Account {
     }
   }
 
-  async #sign(type: string, parse: () => EthereumTask | Refusal, caller: Caller): Promise<RpcAnswer> {
+  async #sign(type: Kind, parse: () => EthereumTask | Refusal, caller: Caller): Promise<RpcAnswer> {
     const task = orInvalid(parse);
     if (isRefusal(task)) return this.signer.refused({ type }, caller, task);
     const objection = this.#objectionTo(task);

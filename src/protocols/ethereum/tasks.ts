@@ -10,6 +10,8 @@ import { preimageOf, readTransaction, withSignature } from "./transaction.js";
 /** Of a transaction or a text. It is also the largest transaction that geth's pool takes. */
 export const MAX_SIGNED_BYTES = 128 << 10;
 
+const CLIQUE_HEADER = "application/x-clique-header";
+
 export interface EthereumTask extends Task {
   readonly type: Kind;
   readonly audit: string;
@@ -18,6 +20,10 @@ export interface EthereumTask extends Task {
   /** What geth gets, given r, s and the recovery ID. */
   resultOf(signature: Uint8Array): unknown;
 }
+
+/** For the report of a request that cannot be parsed. */
+export const kindOfData = (params: unknown): Kind =>
+  Array.isArray(params) && params[0] === CLIQUE_HEADER ? "seal" : "message";
 
 export function dataTask(params: unknown): EthereumTask | Refusal {
   const [contentType, address, hex] = readList(params, "params", 3);
@@ -28,7 +34,7 @@ export function dataTask(params: unknown): EthereumTask | Refusal {
 }
 
 const CONTENT_TYPES = new Map([
-  ["application/x-clique-header", sealTask],
+  [CLIQUE_HEADER, sealTask],
   ["text/plain", messageTask],
 ]);
 

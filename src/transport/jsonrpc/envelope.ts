@@ -1,9 +1,7 @@
 // JSON-RPC 2.0, as far as geth uses it: single calls, each with an ID.
 import type { RpcAnswer, RpcCall } from "../../protocols/ethereum/account.js";
 import { describeRefusal, isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
-
-/** Room for the largest transaction in JSON, even if it is all access list. */
-export const MAX_LINE_BYTES = 512 << 10;
+import { MAX_LINE_BYTES } from "../limits.js";
 
 type Id = number | string | null;
 

@@ -8,7 +8,8 @@ import type { UnixAddress } from "../../config/address.js";
 import type { RpcAnswer, RpcCall } from "../../protocols/ethereum/account.js";
 import { isRefusal, type Refusal, refuse } from "../../signer/outcome.js";
 import type { Caller } from "../../signer/task.js";
-import { MAX_LINE_BYTES, readEnvelope, replyLine } from "./envelope.js";
+import { MAX_LINE_BYTES } from "../limits.js";
+import { readEnvelope, replyLine } from "./envelope.js";
 import { linesOf } from "./lines.js";
 import { bindSocketFile, type SocketFile } from "./socket-file.js";
 
@@ -20,7 +21,7 @@ export type Respond = (call: RpcCall, caller: Caller, line: Buffer) => Promise<R
 
 export class Listener {
   /** Why geth cannot connect, if it cannot. */
-  problem: string | undefined;
+  lastFault: string | undefined;
   /** Each with its latest request, which settles once the reply is written. */
   readonly #connections = new Map<Socket, Promise<void>>();
   readonly #throttle: Throttle;
@@ -43,7 +44,7 @@ export class Listener {
 
   /** Rejects if it cannot listen now. Until `close`, it then tries again, as it does when the file is removed. */
   listen(): Promise<void> {
-    this.#check ??= setInterval(() => this.#listenAgain(), CHECK_MS).unref();
+    this.#check ??= setInterval(() => this.tryToListen(), CHECK_MS).unref();
     this.#binding ??= this.#bind().finally(() => {
       this.#binding = undefined;
     });
@@ -55,33 +56,41 @@ export class Listener {
     this.#closed = true;
     clearInterval(this.#check);
     await this.#binding?.catch(() => {});
-    this.#bound?.server.close();
+    // The file goes first: once the server is closed, another program may take it for stale, and reuse its inode.
+    this.#unbind();
     await Promise.all(this.#connections.values());
     for (const socket of this.#connections.keys()) socket.destroy();
     this.#throttle.flush();
-    this.#bound?.file.remove();
   }
 
   async #bind(): Promise<void> {
     if (this.#bound?.file.isInPlace()) return;
-    this.#bound?.server.close();
-    this.#bound = undefined;
+    this.#unbind();
     const server = createServer({ allowHalfOpen: true }, (socket) => void this.#serve(socket));
     // A failed accept, as when descriptors run out, costs that one connection.
     server.on("error", () => {}).maxConnections = MAX_CONNECTIONS;
     try {
       this.#bound = { server, file: await bindSocketFile(server, this.address.path) };
     } catch (error) {
-      this.problem = explain(error);
+      this.lastFault = explain(error);
       throw error;
     }
-    this.problem = undefined;
+    this.lastFault = undefined;
     this.log.info({ listen: this.address.url }, "listening");
   }
 
-  #listenAgain(): void {
-    const before = this.problem;
-    this.listen().catch(() => this.problem !== before && this.log.error({ reason: this.problem }, "cannot listen"));
+  #unbind(): void {
+    this.#bound?.file.remove();
+    this.#bound?.server.close();
+    this.#bound = undefined;
+  }
+
+  /** Like `listen`, but a fault is logged once, and is in `lastFault`. */
+  async tryToListen(): Promise<void> {
+    const before = this.lastFault;
+    await this.listen().catch(
+      () => this.lastFault !== before && this.log.error({ reason: this.lastFault }, "cannot listen"),
+    );
   }
 
   async #serve(socket: Socket): Promise<void> {

@@ -1,7 +1,7 @@
 // The file of a listening Unix socket. Whoever can write to it can ask for signatures.
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { chmodSync, linkSync, lstatSync, rmSync, type Stats, statSync } from "node:fs";
+import { accessSync, chmodSync, constants, linkSync, lstatSync, rmSync, type Stats, statSync } from "node:fs";
 import { connect, type Server } from "node:net";
 import { dirname, join } from "node:path";
 import { codeOf, messageOf, PawlError, SetupError } from "../../common/errors.js";
@@ -16,20 +16,50 @@ export interface SocketFile {
   remove(): void;
 }
 
+/** The sockets of this process. At a reload, one validator may take over the path of another. */
+const ownFiles = new Map<string, SocketFile>();
+
+/** Throws if a socket could not be made there. It changes nothing. */
+export async function checkSocketPath(path: string): Promise<void> {
+  if (ownFiles.get(path)?.isInPlace()) return;
+  try {
+    accessSync(dirname(path), constants.W_OK);
+    await findStale(path);
+  } catch (error) {
+    throw explained(error, path);
+  }
+}
+
 export async function bindSocketFile(server: Server, path: string): Promise<SocketFile> {
   try {
-    await clearStale(path);
+    const stale = await findStale(path);
+    if (stale && isStillAt(path, stale)) rmSync(path);
     const bound = await bind(server, path);
-    const isInPlace = (): boolean => isStillAt(path, bound);
-    return { isInPlace, remove: () => (isInPlace() ? rmSync(path) : undefined) };
+    const file: SocketFile = {
+      isInPlace: () => isStillAt(path, bound),
+      remove() {
+        if (ownFiles.get(path) === file) ownFiles.delete(path);
+        try {
+          if (file.isInPlace()) rmSync(path);
+        } catch {
+          // It is then a stale socket, which the next start replaces.
+        }
+      },
+    };
+    ownFiles.set(path, file);
+    return file;
   } catch (error) {
     server.close();
-    if (error instanceof PawlError) throw error;
-    throw new SetupError(
-      `cannot listen on ${path}: ${codeOf(error) ?? messageOf(error)}`,
-      `The folder ${dirname(path)} must exist, and this user must be able to write to it.`,
-    );
+    throw explained(error, path);
   }
+}
+
+function explained(error: unknown, path: string): PawlError {
+  if (error instanceof PawlError) return error;
+  return new SetupError(
+    `cannot listen on ${path}: ${codeOf(error) ?? messageOf(error)}`,
+    `The folder ${dirname(path)} must exist, and this user must be able to write to it.`,
+  );
 }
 
 function isStillAt(path: string, { dev, ino }: Stats): boolean {
@@ -41,10 +71,10 @@ function isStillAt(path: string, { dev, ino }: Stats): boolean {
   }
 }
 
-/** Removes only what a killed process leaves: a socket that refuses connections. */
-async function clearStale(path: string): Promise<void> {
+/** What a killed process leaves: a socket that refuses connections. Throws if anything else is there. */
+async function findStale(path: string): Promise<Stats | undefined> {
   const found = lstatSync(path, { throwIfNoEntry: false });
-  if (!found) return;
+  if (!found) return undefined;
   if (!found.isSocket()) {
     throw new SetupError(`cannot listen on ${path}: it is not a socket`, "Move it away, or choose another path.");
   }
@@ -57,7 +87,7 @@ async function clearStale(path: string): Promise<void> {
       "Stop that program, or choose another path. It must not be geth's own geth.ipc.",
     );
   }
-  if (isStillAt(path, found)) rmSync(path);
+  return found;
 }
 
 /** By way of another name, since Node.js deletes the name that it bound when it closes, whoever has it by then. */
