@@ -14,6 +14,8 @@ export interface Change {
   readonly floor?: Position;
   readonly claim?: Claim;
   readonly standing?: Standing;
+  /** Only the signer that reserved heights may name this. Any other change closes them: they may have been signed. */
+  readonly reserved?: Position | "given back";
   /** Both in base64. */
   readonly signBytes?: string;
   readonly signature?: string;
@@ -34,7 +36,8 @@ export const reachOf = ({ position, standing }: Entry): Position =>
 export function nextEntry(protocol: Protocol, id: string, last: Entry | undefined, change: Change): Entry {
   const { kind, caller, claim, standing = last?.standing ?? OPEN, signBytes, signature, detail } = change;
   checkTransition(kind, last?.standing.name ?? "none", standing.name);
-  const { floor, lanes } = nextMarks(protocol, last ?? { floor: protocol.start, lanes: [] }, change);
+  const before = last?.reserved && !change.reserved ? withFloor(last, last.reserved) : last;
+  const { floor, lanes } = nextMarks(protocol, before ?? { floor: protocol.start, lanes: [] }, change);
   const position = lanes.reduce((top, latest) => highest(top, latest.position), floor);
   const seq = (last?.seq ?? 0) + 1;
   const contents: Contents = {
@@ -48,6 +51,7 @@ export function nextEntry(protocol: Protocol, id: string, last: Entry | undefine
     floorSeq: !last || isFloor(kind) ? seq : last.floorSeq,
     lanes,
     standing,
+    reserved: change.reserved === "given back" ? undefined : change.reserved,
     claim,
     signBytes,
     signature,

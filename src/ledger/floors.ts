@@ -30,7 +30,10 @@ export function raise(
 ): Promise<Entry | undefined> {
   return ledger.append((state) => {
     refuseUnlessLive(ledger.trail.protocol, state);
-    return isAbove(floor.position, state.floor) ? floorChange(kind, floor, caller) : undefined;
+    if (!isAbove(floor.position, state.floor)) return undefined;
+    const { reserved } = state;
+    const isOvertaken = reserved !== undefined && isAbove(reserved, floor.position);
+    return floorChange(kind, isOvertaken ? { position: reserved, detail: floor.detail } : floor, caller);
   });
 }
 
@@ -41,8 +44,9 @@ export async function importFloor(ledger: Ledger, floor: Floor, caller: string):
 
 /** All that may have been signed. A halt's evidence closes its whole height, since the key may have gone on there. */
 function closedBy(protocol: Protocol, state: Entry): Position {
-  const { position, standing } = state;
-  return standing.name === "halted" ? highest(position, endOf(protocol, heightOf(standing.seen))) : reachOf(state);
+  const { position, standing, reserved } = state;
+  if (standing.name === "halted") return highest(position, endOf(protocol, heightOf(standing.seen)));
+  return highest(reachOf(state), reserved);
 }
 
 /**

@@ -13,8 +13,12 @@ import { ENTRY_KINDS, type EntryKind, isLive, OPEN, type Standing, type Ticket }
  */
 const VERSION = 2;
 
-/** Version 1 takes a hand-over for a move that can open no store, and its end for an import. */
-const KINDS_IN_VERSION_1: Partial<Record<EntryKind, EntryKind>> = { handover: "move-out", takeback: "import" };
+/** Version 1 takes a hand-over for a move that can open no store, and a reservation for a halt. */
+const KINDS_IN_VERSION_1: Partial<Record<EntryKind, EntryKind>> = {
+  handover: "move-out",
+  takeback: "import",
+  unreserve: "resume",
+};
 
 const SEQ_DIGITS = 12;
 
@@ -31,6 +35,8 @@ export interface Contents extends Marks {
   /** The `seq` of the latest entry that is a floor. */
   readonly floorSeq: number;
   readonly standing: Standing;
+  /** The signer may have released signatures up to here whose entries are not stored. See reservation.ts. */
+  readonly reserved?: Position;
   /** The claim that this entry records. */
   readonly claim?: Claim;
   /** Both in base64. */
@@ -46,7 +52,7 @@ export const keyOf = (protocol: Protocol, position: Position, seq: number): stri
 export const seqOfKey = (key: string): number => Number.parseInt(key.slice(-SEQ_DIGITS), 16);
 
 export function toText(protocol: Protocol, entry: Contents): string {
-  const { kind, standing, claim, signBytes } = entry;
+  const { kind, standing, reserved, claim, signBytes } = entry;
   const claimToJson = (one: Claim): object => ({ ...one, position: positionToJson(protocol, one.position) });
   const additions = {
     protocol: protocol.tag,
@@ -55,7 +61,7 @@ export function toText(protocol: Protocol, entry: Contents): string {
     lanes: protocol.maxLanes > 1 ? entry.lanes.map(claimToJson) : undefined,
     claim: claim && !(signBytes && protocol.read) ? claimToJson(claim) : undefined,
   };
-  const fitsVersion1 = isLive(standing) && Object.values(additions).every((value) => value === undefined);
+  const fitsVersion1 = isLive(standing) && !reserved && Object.values(additions).every((value) => value === undefined);
   return JSON.stringify({
     seq: entry.seq,
     prev: entry.prev,
@@ -64,7 +70,9 @@ export function toText(protocol: Protocol, entry: Contents): string {
     caller: entry.caller,
     position: positionToJson(protocol, entry.position),
     floor_seq: entry.floorSeq,
-    halt: standingToJson(protocol, standing),
+    halt: reserved
+      ? { name: "reserved", reason: "heights are reserved", seen: positionToJson(protocol, reserved) }
+      : standingToJson(protocol, standing),
     sign_bytes: signBytes,
     signature: entry.signature,
     detail: entry.detail,
@@ -114,6 +122,7 @@ function contentsOf(protocol: Protocol, json: Json): Contents {
   const signBytes = optionalTextOf(json.sign_bytes);
   const claimInBytes = signBytes ? protocol.read?.(Buffer.from(signBytes, "base64"))?.claim : undefined;
   const claim = json.claim === undefined ? claimInBytes : claimOf(json.claim as Json);
+  const isReserved = (json.halt as Json | undefined)?.name === "reserved";
   const marks =
     protocol.maxLanes > 1
       ? { floor: positionOf(json.floor), lanes: (json.lanes as Json[]).map(claimOf) }
@@ -127,7 +136,8 @@ function contentsOf(protocol: Protocol, json: Json): Contents {
     position,
     ...marks,
     floorSeq: countOf(json.floor_seq),
-    standing: standingOf(json, positionOf),
+    standing: isReserved ? OPEN : standingOf(json, positionOf),
+    reserved: isReserved ? positionOf((json.halt as Json).seen) : undefined,
     claim,
     signBytes,
     signature: optionalTextOf(json.signature),

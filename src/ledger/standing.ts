@@ -48,6 +48,8 @@ const TRANSITIONS = {
   claimed: { open: ["open"] },
   /** A refused attempt at a second value, kept as evidence. */
   conflict: { open: ["open"] },
+  /** A clean stop gives back the reserved heights that were not used. */
+  unreserve: { open: ["open"] },
   /** Evidence. Where signing has stopped already, it only raises `seen`. */
   halt: { open: ["halted"], halted: ["halted"], handed_over: ["handed_over"], moving: ["moving"], moved: ["moved"] },
   handover: { open: ["handed_over"], halted: ["handed_over"] },

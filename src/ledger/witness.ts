@@ -64,6 +64,8 @@ export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefi
 }
 
 async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<boolean> {
+  // Inside a reservation, entries may be lost without harm.
+  if (seen.kind !== "foreign" && state.reserved && !isAbove(seen.position, state.reserved)) return false;
   if (isAbove(seen.position, reachOf(state))) return true;
   if (seen.kind === "position" || state.standing.name !== "open") return false;
   if (seen.kind === "foreign") return !(await trail.isUnderFloor(seen.position, state));

@@ -26,3 +26,13 @@ export interface Store {
   prune(id: string, below: string): Promise<void>;
   close(): Promise<void>;
 }
+
+/** A store that a signer may run ahead of, for reserve_heights. */
+export interface BatchingStore extends Store {
+  /** `swap` for a run of entries, each of which follows the one before: all of them, or none. */
+  swapAll(id: string, expected: string | undefined, rows: readonly Row[]): Promise<string | undefined>;
+  /** From now on, no write holds up the thread that calls it. */
+  writeInBackground(): void;
+}
+
+export const isBatching = (store: Store): store is BatchingStore => "swapAll" in store;

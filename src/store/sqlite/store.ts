@@ -5,7 +5,7 @@ import type { Database, Statement } from "better-sqlite3";
 import { codeOf, PawlError } from "../../common/errors.js";
 import { sha256 } from "../../common/text.js";
 import { damagedState, StateError } from "../errors.js";
-import type { Row, Store } from "../store.js";
+import type { BatchingStore, Row } from "../store.js";
 import {
   type Access,
   abandon,
@@ -16,6 +16,7 @@ import {
   settle,
   sizeCache,
 } from "./file.js";
+import { Writer } from "./writer.js";
 
 /** A checkpoint costs four syncs, however much it moves. */
 const CHECKPOINT_AFTER = { commits: 256, writes: 2048 };
@@ -64,13 +65,14 @@ function connect(path: string, access: Access): Connection {
   }
 }
 
-export class SqliteStore implements Store {
+export class SqliteStore implements BatchingStore {
   readonly fingerprint: string;
   #connection: Connection;
   #lostFile: StateError | undefined;
   #waiting: Write[] = [];
   readonly #writers = new Set<string>();
   #sinceCheckpoint = { commits: 0, writes: 0 };
+  #writer: Writer | undefined;
   #closed = false;
 
   constructor(
@@ -87,12 +89,27 @@ export class SqliteStore implements Store {
     return this.#explained(({ sql }) => sql.read.get(id) as string | undefined);
   }
 
-  swap(id: string, expected: string | undefined, { key, text }: Row): Promise<string | undefined> {
-    return this.#commit(id, () => {
-      const { insert, update, read } = this.#connection.sql;
-      const { changes } = expected === undefined ? insert.run(key, text, id) : update.run(key, text, id, expected);
-      return changes === 1 ? text : (read.get(id) as string | undefined);
-    });
+  swap(id: string, expected: string | undefined, next: Row): Promise<string | undefined> {
+    return this.#writer ? this.swapAll(id, expected, [next]) : this.#commit(id, () => this.#swap(id, expected, next));
+  }
+
+  swapAll(id: string, expected: string | undefined, entries: readonly Row[]): Promise<string | undefined> {
+    const rows = entries.map(({ key, text }) => ({ key, text }));
+    if (this.#writer) return this.#writer.run({ name: "swapAll", id, expected, rows });
+    const swapEach = (): string | undefined => {
+      let state = expected;
+      for (const row of rows) {
+        state = this.#swap(id, state, row);
+        if (state !== row.text) break;
+      }
+      return state;
+    };
+    this.#sinceCheckpoint.writes += rows.length - 1;
+    return this.#commit(id, () => this.#connection.db.transaction(swapEach).immediate());
+  }
+
+  writeInBackground(): void {
+    this.#writer ??= new Writer(this.location);
   }
 
   async list(id: string, from: string, limit: number): Promise<Row[]> {
@@ -100,7 +117,8 @@ export class SqliteStore implements Store {
   }
 
   async prune(id: string, below: string): Promise<void> {
-    await this.#commit(id, () => void this.#connection.sql.prune.run(id, below));
+    if (this.#writer) await this.#writer.run({ name: "prune", id, below });
+    else await this.#commit(id, () => void this.#connection.sql.prune.run(id, below));
   }
 
   /** Reads every page. */
@@ -109,11 +127,18 @@ export class SqliteStore implements Store {
   }
 
   async close(): Promise<void> {
+    await this.#writer?.close();
     for (this.#flush(); this.#waiting.length > 0; this.#flush()) await sleep(LOCK_RETRY_MS);
     this.#closed = true;
     const { db, files } = this.#connection;
     if (isGone(files.index) && !isGone(files.database) && !isGone(files.log)) abandon(db);
     else db.close();
+  }
+
+  #swap(id: string, expected: string | undefined, { key, text }: Row): string | undefined {
+    const { insert, update, read } = this.#connection.sql;
+    const { changes } = expected === undefined ? insert.run(key, text, id) : update.run(key, text, id, expected);
+    return changes === 1 ? text : (read.get(id) as string | undefined);
   }
 
   /** Writes that arrive in one turn of the event loop share a transaction, and a sync. A lone validator need not wait. */
