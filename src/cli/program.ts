@@ -1,50 +1,16 @@
-import { Command, CommanderError } from "commander";
+import { CommanderError } from "commander";
 import { codeOf, messageOf, PawlError } from "../common/errors.js";
 import { nativeModuleFault } from "../common/native.js";
 import { forbidCoreDumps } from "../keys/core-dumps.js";
 import { note } from "./command.js";
-import { VERSION } from "./version.js";
-
-/** Each verb is the file of its name. Only the one that runs is loaded, so help needs no native module. */
-const VERBS: Record<string, string> = {
-  init: "make a home for a validator",
-  migrate: "make a home from a node's or another signer's files",
-  start: "run the signer",
-  status: "show what the running signer is doing",
-  doctor: "check the set-up, and say how to mend it",
-  keys: "generate, import, list and export keys",
-  state: "show and change the last-sign state",
-  cert: "issue and list TLS certificates",
-  audit: "list and verify the audit trail",
-  resume: "lift a halt",
-  handover: "stop signing for good, and print the state for another signer",
-  split: "split the key among cosigners, so that no machine holds it",
-  rejoin: "give a cosigner that lost its state a new one, from the others",
-  bridge: "connect a stock node to a remote signer over mutual TLS",
-  version: "print the version",
-};
-
-const EXAMPLES = `
-Examples:
-  pawl init --chain my-chain-1 --node tcp://127.0.0.1:26659
-  pawl start
-  pawl state import --help`;
+import { createProgram } from "./verbs.js";
 
 async function main(args: string[]): Promise<void> {
   // --home is welcome before the verb too.
   if (/^--home(=|$)/.test(args[0] ?? "")) args.push(...args.splice(0, args[0] === "--home" ? 2 : 1));
-  const program = new Command("pawl")
-    .description("A remote signer for Tendermint and CometBFT validators.")
-    .version(VERSION)
-    .addHelpText("after", EXAMPLES)
-    .showHelpAfterError("Add --help for usage and examples.")
-    .exitOverride();
   const chosen = args[0] === "help" ? args[1] : args[0];
   if (chosen === "start" || chosen === "bridge") (await import("../ops/engine.js")).tuneEngine();
-  for (const [name, summary] of Object.entries(VERBS)) {
-    const command = program.command(name).summary(summary);
-    if (name === chosen) ((await import(`./${name}.js`)) as { define(command: Command): void }).define(command);
-  }
+  const program = await createProgram((verb) => verb === chosen);
   program.hook("preAction", () => void (chosen === "version" || forbidCoreDumps()));
   await program.parseAsync(args, { from: "user" });
 }

@@ -13,6 +13,6 @@ it.each([
 
 it("a verb that does need one fails there", async () => {
   const { code, stderr } = await pawl(["init", "--chain", "a", "--plaintext", "--home", tempDir()], { env });
-  expect(stderr).toMatch(/addon/i);
-  expect(code).toBe(1);
+  expect(stderr).toMatch(/native module .* was not built/);
+  expect(code).toBe(78);
 });

@@ -31,11 +31,20 @@ const tools = {
   unshare: "apt-get install util-linux, and allow user namespaces",
   tmkms: "install Rust 1.85 or later, and run node test/interop/build-signers.mjs",
   git: "apt-get install git",
+  zsh: "apt-get install zsh",
+  fish: "apt-get install fish",
+  "dpkg-shlibdeps": "apt-get install dpkg-dev",
+  skopeo: "apt-get install skopeo",
+  umoci: "apt-get install umoci",
+  "docker-compose": "apt-get install docker-compose",
+  "kubernetes-validate": "pip install kubernetes-validate",
+  root: "run the tests as root",
 };
 
 function isUsable(tool: string) {
   if (tool === "bao" || tool === "ministack") return existsSync(keyServiceTool(tool));
   if (tool === "tmkms") return existsSync(TMKMS);
+  if (tool === "root") return process.getuid() === 0;
   if (tool === "unshare") return spawnSync("unshare", ["-Urm", "true"]).status === 0;
   if (tool !== "go") return spawnSync("/bin/sh", ["-c", 'command -v "$0"', tool]).status === 0;
   // Inside a module, an older Go that can fetch the release that it needs answers as that release.
