@@ -15,6 +15,7 @@ import { checkKey, checkState } from "../ops/doctor/custody.js";
 import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
 import { checkNodes } from "../ops/doctor/network.js";
+import { checkReserve } from "../ops/doctor/reserve.js";
 import type { Status } from "../ops/status.js";
 import { checkKeys } from "../protocols/key-rules.js";
 import { loadProtocol } from "../protocols/table.js";
@@ -135,6 +136,7 @@ async function examine(config: Config): Promise<Finding[]> {
       await run(`identity of ${name}`, async () => [ok(`identity of ${name}`, await loadIdentity(identity).peerId())]);
     }
     await run(`nodes of ${name}`, () => checkNodes(validator, live));
+    findings.push(...checkReserve(validator, live));
     // Only Tendermint has a chain watch.
     if (!known || validator.protocol !== "tendermint") continue;
     if (validator.cluster) {

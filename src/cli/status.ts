@@ -5,6 +5,7 @@ import { toJson } from "../common/text.js";
 import { loadConfig } from "../config/load.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
+import { describeReserve } from "../ops/reserve.js";
 import { guardOf, readState, type Status, type ValidatorStatus } from "../ops/status.js";
 import type { PeerStatus } from "../ops/threshold.js";
 import { readStore } from "../store/open.js";
@@ -111,6 +112,7 @@ function rowsOf({
   latency_ms,
   last_refusal: refusal,
   stop_height,
+  reserve,
   nodes,
   clients,
   watch,
@@ -129,6 +131,8 @@ function rowsOf({
     ["Last signature", state?.signed_at && `${age(state.signed_at)} ago`],
     ["Last refusal", refusal && `${age(refusal.time)} ago, to ${refusal.caller}, ${refusal.code}: ${refusal.reason}`],
     ["Stop height", stop_height],
+    ["Reserved", state?.reserved_to && `up to height ${state.reserved_to}`],
+    ["reserve_heights", reserve && describeReserve(reserve)],
     ["Latency", latency_ms === undefined ? undefined : `${latency_ms.toFixed(2)} ms (median)`],
     ...nodes.map(({ url, connected, reason }): [string, string] => ["Node", `${url} ${link(connected, reason)}`]),
     ...clients.map(({ name, connected }): [string, string] => ["Client", `${name} ${link(connected)}`]),

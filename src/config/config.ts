@@ -59,6 +59,12 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
     if (table.watch_required && table.rpc.length === 0) {
       throw fault(`${where}.watch_required is set without rpc`, "Add rpc, or remove watch_required.");
     }
+    if (table.reserve_heights > 0 && (rest.store || rest.threshold)) {
+      throw fault(
+        `${where}.reserve_heights is for one signer on SQLite, and this home has [${rest.store ? "store" : "threshold"}]`,
+        "Remove reserve_heights.",
+      );
+    }
     return {
       ...table,
       name: table.name ?? table.chain_id,

@@ -160,6 +160,7 @@ export function configSchema(home: string) {
           rpc: z.array(httpUrl).default([]),
           watch_blocks: integer(1n, 100n).transform(Number).default(10),
           watch_required: z.boolean().default(false),
+          reserve_heights: integer(0n, 1_000n).transform(Number).default(0),
           listen: parsed(z.string(), parseUnixAddress, `is not a socket's address: ${UNIX_ADDRESS_HINT}`).optional(),
           allow: z
             .array(z.enum(KINDS))

@@ -75,7 +75,7 @@ export class Seat {
     if (this.opened && !this.validator) return this.join();
     // One that joined while the reload was being prepared has no identity from it.
     this.validator?.apply(config, identity ?? identityOf(config));
-    await this.validator?.listening();
+    await this.validator?.nodes.listening();
   }
 
   /** Opens the key and checks the state, or throws. Nothing is served until `join`. */
@@ -160,7 +160,7 @@ export class Seat {
       validator.apply(this.config, identityOf(this.config));
       this.validator = validator;
       this.fault = undefined;
-      await validator.listening();
+      await validator.nodes.listening();
     } catch (fault) {
       if (this.#closed) return;
       const isNew = !this.fault || explain(fault) !== explain(this.fault);

@@ -1,6 +1,7 @@
 // The parts that serve one validator, wired together.
 
 import { isDeepStrictEqual } from "node:util";
+import { explain } from "../common/errors.js";
 import type { Log } from "../common/log.js";
 import { toHex } from "../common/text.js";
 import type { ValidatorConfig } from "../config/config.js";
@@ -10,29 +11,27 @@ import type { Key } from "../keys/key.js";
 import { addressOf, pubKeyResponse } from "../keys/public-key.js";
 import type { Entry } from "../ledger/entry.js";
 import { Ledger } from "../ledger/ledger.js";
-import { isLive } from "../ledger/standing.js";
+import { Reservation } from "../ledger/reservation.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { Witness } from "../ledger/witness.js";
 import { Activity } from "../ops/activity.js";
+import { describeReserve, type ReserveStatus, reserveOf } from "../ops/reserve.js";
 import { guardOf, readState, type ValidatorStatus } from "../ops/status.js";
 import { logHead } from "../ops/upkeep.js";
 import { type Definition, keyFor } from "../protocols/definition.js";
 import { Front } from "../protocols/front.js";
 import { loadProtocol } from "../protocols/table.js";
-import { answer } from "../protocols/tendermint/replies.js";
 import type { Refusal, Report } from "../signer/outcome.js";
 import { Signer, type SignerParts } from "../signer/signer.js";
-import type { Store } from "../store/store.js";
+import { isBatching, type Store } from "../store/store.js";
 import type { Member } from "../threshold/member.js";
-import { Link } from "../transport/socket/link.js";
 import type { Precommit } from "../watch/precommit.js";
 import { Tally } from "../watch/tally.js";
 import type { ChainWatch } from "../watch/watch.js";
-import type { GethSocket } from "./geth-socket.js";
+import { Nodes } from "./nodes.js";
 
 /** A validator that was served this lately is not the one that a call for an unknown chain was meant for. */
 const SERVED_LATELY_MS = 30_000;
-const LEFT_FREE = "left free for the signer that has this validator now";
 
 export interface Surroundings {
   readonly home: string;
@@ -55,38 +54,38 @@ export class RunningValidator {
   /** Set if the key is one cosigner's share. */
   readonly member: Member | undefined;
   readonly front: Front;
+  readonly nodes: Nodes;
+  readonly #store: Store;
+  readonly #reservation: Reservation | undefined;
   readonly #tally: Tally;
   readonly #rootLog: Log;
   #activity: Activity;
-  #links: Link[] = [];
-  #geth: GethSocket | undefined;
-  #identity: Identity | undefined;
-  /** Set while another signer or another store has this validator. A node takes one signer, so its socket is let go. */
-  #away = false;
   #Watch: typeof ChainWatch | undefined;
   #watch: ChainWatch | undefined;
-  /** Links that are no longer wanted, until they have ended. */
-  #ending: Promise<unknown> = Promise.resolve();
-  #dialling = false;
   #started = false;
   #hasSigned = false;
+  #warnedOfPower = false;
   #haltedAt = { seq: 0, halted: false };
 
   private constructor(
     public config: ValidatorConfig,
     readonly key: Key,
     readonly address: string,
-    trail: Trail,
+    id: string,
     { definition, Cosigning }: Code,
     publicKeyResponse: PubKeyResponse,
     private readonly witness: Witness,
-    { home, log, note }: Surroundings,
+    { home, store, log, note }: Surroundings,
   ) {
+    const heights = (): bigint => this.#heightsToReserve();
+    this.#store = store;
+    this.#reservation = isBatching(store) ? new Reservation(store, id, definition, heights) : undefined;
+    const trail = new Trail(this.#reservation ?? store, id, definition);
     this.#rootLog = log;
     this.log = this.#childLog();
     this.#activity = new Activity(trail.protocol, this.log);
     this.#tally = new Tally(trail);
-    this.ledger = new Ledger(trail, witness, (state) => this.#sawState(state));
+    this.ledger = new Ledger(trail, witness, (state) => this.#logHalt(state));
     const settings = (): ValidatorConfig => this.config;
     const parts: Omit<SignerParts, "key" | "limits"> = {
       ledger: this.ledger,
@@ -120,6 +119,7 @@ export class RunningValidator {
       this.signer = signer;
       this.front = new Front(signer, definition, settings, publicKey, publicKeyResponse);
     }
+    this.nodes = new Nodes(this.front);
   }
 
   /** Checks the sign state. Nothing is served until `apply`. */
@@ -127,15 +127,15 @@ export class RunningValidator {
     const address = await addressOf(key.publicKey);
     const definition = await loadProtocol(config.protocol);
     const Cosigning = key.share && (await import("../threshold/member.js")).Member;
-    const trail = new Trail(surroundings.store, ledgerId(address, config.chain_id), definition);
+    const id = ledgerId(address, config.chain_id);
     const response = await pubKeyResponse(key.publicKey);
-    const witness = new Witness(surroundings.home, trail.id, trail.protocol);
+    const witness = new Witness(surroundings.home, id, definition);
     try {
       const validator = new RunningValidator(
         config,
         key,
         toHex(address),
-        trail,
+        id,
         { definition, Cosigning },
         response,
         witness,
@@ -157,21 +157,11 @@ export class RunningValidator {
   async load(config: ValidatorConfig): Promise<void> {
     this.member?.load(config);
     if (config.rpc.length > 0) this.#Watch ??= (await import("../watch/watch.js")).ChainWatch;
-    if (!config.listen) return;
-    const { GethSocket } = await import("./geth-socket.js");
-    this.#geth ??= new GethSocket((call, caller) => this.front.answerGeth(call, caller));
-    if (!this.#away) await this.#geth.check(config.listen);
+    await this.nodes.load(config);
   }
 
-  /** Ends the connections that `config` no longer has, so that another validator may take their nodes. */
-  async dropLinks(config?: ValidatorConfig, identity?: Identity): Promise<void> {
-    this.#dialling = false;
-    const sameIdentity = isDeepStrictEqual(identity?.publicKey, this.#identity?.publicKey);
-    this.#keepLinks(
-      ({ node }) => (sameIdentity || node.scheme === "unix") && !!config?.nodes.some(({ url }) => url === node.url),
-    );
-    this.#end(this.#geth?.release(config?.listen) ?? []);
-    await this.#ending;
+  dropLinks(config?: ValidatorConfig, identity?: Identity): Promise<void> {
+    return this.nodes.drop(config, identity);
   }
 
   /** Starts serving, or changes what differs from before and leaves the rest alone. Call `load` first. */
@@ -188,9 +178,8 @@ export class RunningValidator {
     if (!isDeepStrictEqual(before, config)) this.#activity.refusals.endRun();
     this.member?.apply();
     this.#applyToWatch();
-    this.#identity = identity;
-    this.#dialling = true;
-    this.#dial();
+    if (config.reserve_heights > 0 && isBatching(this.#store)) this.#store.writeInBackground();
+    this.nodes.open(config, identity, this.log);
     if (this.#started || !ledger.cached) return;
     this.#started = true;
     this.log.info(
@@ -203,11 +192,6 @@ export class RunningValidator {
     );
     logHead(this);
     this.#logHalt(ledger.cached);
-  }
-
-  /** Settles once `apply` has tried to make geth's socket. geth exits if it does not find that at its start. */
-  async listening(): Promise<void> {
-    await this.#geth?.opening;
   }
 
   observe(report: Report): void {
@@ -223,7 +207,7 @@ export class RunningValidator {
   }
 
   async status(connectedClients: ReadonlySet<string>): Promise<ValidatorStatus> {
-    const { name, chain_id, protocol, key, nodes, clients } = this.config;
+    const { name, chain_id, protocol, key, clients } = this.config;
     return {
       name,
       chain_id,
@@ -240,11 +224,8 @@ export class RunningValidator {
       last_refusal: this.#activity.refusals.last,
       stop_height: this.config.stop_height?.toString(),
       latency_ms: this.#activity.latencyMs,
-      listen_problem: this.#geth?.listener?.lastFault,
-      nodes: (this.config.listen ? [this.config.listen] : nodes).map(({ url }) => {
-        const link = this.#geth?.listener ?? this.#links.find(({ node }) => node.url === url);
-        return { url, connected: link?.connected ?? false, reason: this.#away ? LEFT_FREE : link?.lastFault };
-      }),
+      reserve: this.#reserve,
+      ...this.nodes.status(this.config),
       clients: clients.map((client) => ({ name: client, connected: connectedClients.has(client) })),
       watch: this.#watch?.status(),
       threshold: this.member?.status(),
@@ -252,39 +233,33 @@ export class RunningValidator {
   }
 
   hasNode(connectedClients: ReadonlySet<string>): boolean {
-    return (
-      this.#links.some(({ connected }) => connected) || this.config.clients.some((name) => connectedClients.has(name))
-    );
+    return this.nodes.isAnyConnected || this.config.clients.some((name) => connectedClients.has(name));
   }
 
   /** Call once no request is left. The key stays open, since other validators may share it. */
   async close(): Promise<void> {
-    await Promise.all([this.#ending, this.#watch?.close()]);
+    await this.#watch?.close();
+    await this.ledger.giveBack().catch((error: unknown) => {
+      this.log.error({ reason: explain(error) }, "the reserved heights could not be given back, and stay closed");
+    });
+    await this.#reservation?.close();
     this.member?.close();
     this.witness.close();
     this.#activity.close();
     if (this.#started) logHead(this);
   }
 
-  #dial(): void {
-    if (!this.#dialling || this.#away) return;
-    this.#geth?.open(this.config.listen, this.log);
-    for (const node of this.config.nodes.filter(({ url }) => !this.#links.some((link) => link.node.url === url))) {
-      const caller = { name: node.url };
-      this.#links.push(
-        new Link(node, this.#identity, (request) => answer(this.front.privval, request, caller), this.log),
-      );
-    }
+  get #reserve(): ReserveStatus | undefined {
+    const heights = this.config.reserve_heights;
+    return heights > 0 ? reserveOf(heights, this.#watch?.votingPower) : undefined;
   }
 
-  /** Each of the others ends after its reply to a request in flight. */
-  #keepLinks(kept: (link: Link) => boolean): void {
-    this.#end(this.#links.filter((link) => !kept(link)));
-    this.#links = this.#links.filter(kept);
-  }
-
-  #end(parts: readonly Pick<Link, "close">[]): void {
-    this.#ending = Promise.allSettled([this.#ending, ...parts.map((part) => part.close())]).then(() => {});
+  #heightsToReserve(): bigint {
+    const reserve = this.#reserve;
+    const isOverruled = reserve !== undefined && !reserve.in_use;
+    if (isOverruled && !this.#warnedOfPower) this.log.warn(`reserve_heights is ${describeReserve(reserve)}`);
+    this.#warnedOfPower = isOverruled;
+    return reserve?.in_use ? BigInt(reserve.heights) : 0n;
   }
 
   #applyToWatch(): void {
@@ -296,16 +271,6 @@ export class RunningValidator {
       const isAccountedFor = member && (({ signBytes }: Precommit) => member.clusterAccountsFor(signBytes));
       this.#watch = new this.#Watch({ ...watched, isAccountedFor }, config, log);
     }
-  }
-
-  #sawState(state: Entry): void {
-    this.#logHalt(state);
-    if (this.#away === !isLive(state.standing)) return;
-    this.#away = !this.#away;
-    if (this.#away) {
-      this.#keepLinks(() => false);
-      this.#end(this.#geth?.release() ?? []);
-    } else this.#dial();
   }
 
   #childLog(): Log {

@@ -3,6 +3,7 @@
 import { explain } from "../common/errors.js";
 import type { Kind } from "../config/allow.js";
 import type { ValidatorConfig } from "../config/config.js";
+import { heightOf } from "../guard/position.js";
 import type { AlgorithmName, Custody } from "../keys/key.js";
 import type { Entry } from "../ledger/entry.js";
 import { positionToJson } from "../ledger/protocol.js";
@@ -11,6 +12,7 @@ import type { Trail } from "../ledger/trail.js";
 import { PROTOCOLS, type ProtocolName } from "../protocols/table.js";
 import type { WatchStatus } from "../watch/watch.js";
 import type { LastRefusal } from "./refusals.js";
+import type { ReserveStatus } from "./reserve.js";
 import type { ThresholdStatus } from "./threshold.js";
 
 export interface StoredState {
@@ -25,6 +27,8 @@ export interface StoredState {
   readonly standing: Standing["name"];
   /** Why it does not sign, unless it is open. */
   readonly halt?: string;
+  /** Every other process takes the heights up to this one for used. */
+  readonly reserved_to?: string;
 }
 
 export interface ValidatorStatus {
@@ -53,6 +57,7 @@ export interface ValidatorStatus {
   readonly failure?: string;
   readonly last_refusal?: LastRefusal;
   readonly stop_height?: string;
+  readonly reserve?: ReserveStatus;
   readonly latency_ms?: number;
   readonly nodes: readonly { readonly url: string; readonly connected: boolean; readonly reason?: string }[];
   readonly clients: readonly { readonly name: string; readonly connected: boolean }[];
@@ -88,6 +93,7 @@ export async function describeState(trail: Trail, state: Entry): Promise<StoredS
     ...positionToJson(trail.protocol, position),
     position: trail.protocol.format(position),
     signed_at: reached?.kind === "signed" || reached?.kind === "claimed" ? reached.time : undefined,
+    reserved_to: state.reserved && `${heightOf(state.reserved)}`,
     standing: standing.name,
     halt: standing.name === "open" ? undefined : standing.reason,
   };

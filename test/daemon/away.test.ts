@@ -8,7 +8,7 @@ import { makeHome } from "../support/pawl.js";
 import { sqliteStore } from "../support/signer.js";
 import { socketNode } from "../support/socket-node.js";
 
-it("a validator that is handed over leaves its node's socket free until it is back", async () => {
+it("a validator that is handed over refuses on its node's connection until it is back", async () => {
   const node = await socketNode("unix");
   const home = await makeHome({ nodes: [node.url] });
   const trail = new Trail(sqliteStore(home.path("state.db")), `${home.key().address}/${CHAIN}`, tendermint);
@@ -17,14 +17,15 @@ it("a validator that is handed over leaves its node's socket free until it is ba
   await peer.sign(prevote(1));
 
   const floor = await withLedger(home.dir, trail, (ledger) => handOver(ledger, "tmkms", "test"));
-  await peer.closed;
+  expect(await peer.sign(prevote(2))).toMatchObject({
+    refused: "halted",
+    description: expect.stringContaining("tmkms"),
+  });
   await first.stop();
-  const daemon = await home.start();
-  await daemon.reload();
-  const [{ nodes }] = (await home.json("status")).validators;
-  expect(nodes).toEqual([{ url: node.url, connected: false, reason: expect.stringContaining("left free") }]);
-  expect(node.peers).toHaveLength(1);
+  await home.start();
+  const again = await node.accept();
+  expect((await again.sign(prevote(2))).refused).toBe("halted");
 
   await withLedger(home.dir, trail, (ledger) => takeBack(ledger, floor, "test"));
-  expect((await (await node.accept()).sign(prevote(2))).signature).toHaveLength(64);
+  expect((await again.sign(prevote(2))).signature).toHaveLength(64);
 });

@@ -16,12 +16,11 @@ export class Disk {
   readonly env;
   readonly #shadow = tempDir();
 
-  /** All that is in the home now counts as synced. */
   constructor(private readonly home: string) {
     const library = join(tempDir(), "disk.so");
     execFileSync("cc", ["-shared", "-fPIC", "-o", library, fileURLToPath(new URL("disk.c", import.meta.url)), "-ldl"]);
     this.env = { ...process.env, LD_PRELOAD: library, DISK_ROOT: fs.realpathSync(home), DISK_SHADOW: this.#shadow };
-    this.#settle();
+    this.settle();
   }
 
   /** Lets `after` calls pass, then fails `times` of them. "kill" is SIGKILL just before the call. */
@@ -65,7 +64,7 @@ export class Disk {
         fs.writeFileSync(path, stored, { mode: 0o600 });
       }
     }
-    this.#settle();
+    this.settle();
   }
 
   #files() {
@@ -78,7 +77,8 @@ export class Disk {
     return join(this.#shadow, `${kind}:${file.replaceAll("/", ":")}`);
   }
 
-  #settle() {
+  /** All that is in the home now counts as synced. */
+  settle() {
     for (const name of fs.readdirSync(this.#shadow)) fs.rmSync(join(this.#shadow, name));
     for (const file of this.#files()) {
       fs.copyFileSync(join(this.home, file), this.#shadowOf("synced", file));

@@ -74,6 +74,12 @@ class Trial {
     return !this.daemon.ended;
   }
 
+  /** For a daemon that may forget signatures, as with reserve_heights: the latest are asked for with other values. */
+  async startAndContradict() {
+    if (!(await this.tryStart())) throw new Error(`The daemon did not come back: ${this.daemon.stderr}`);
+    for (const [position, { block }] of [...this.#released].slice(-6)) await this.ask(position, block === A ? B : A);
+  }
+
   /** Starts the daemon, and checks that it remembers the latest signatures. Then the nodes retry. */
   async start() {
     if (!(await this.tryStart())) throw new Error(`The daemon did not come back: ${this.daemon.stderr}`);

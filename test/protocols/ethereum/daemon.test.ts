@@ -6,7 +6,7 @@ import { privateFile } from "../../keys/helpers.js";
 import { ethereumHome, rpcClient, stepNamed, VECTORS } from "../../support/geth.js";
 import { CHAIN, precommit } from "../../support/messages.js";
 import { outcomeOf, pawl, startService } from "../../support/pawl.js";
-import { freePort, tempDir, until } from "../../support/process.js";
+import { freePort, tempDir } from "../../support/process.js";
 
 /** Gives the code of the refusal, or "signed". */
 const outcome = async (client, name: string) =>
@@ -79,7 +79,7 @@ describe("an Ethereum validator", () => {
 
   it("leaves a socket to the signer that has it, until that one hands over", async () => {
     const old = await ethereumHome({ key: true });
-    await old.start();
+    const daemon = await old.start();
     const listen = ["--listen", `unix://${old.socket}`];
     const rival = await ethereumHome({ args: listen });
     expect(await rival.run("start")).toMatchObject({
@@ -89,7 +89,9 @@ describe("an Ethereum validator", () => {
     expect(await outcome(await rpcClient(old.socket), "header")).toBe("signed");
 
     const state = privateFile(await old.ok("handover", "--to", "pawl"));
-    await until("the socket to be let go", () => !existsSync(old.socket));
+    expect(await outcome(await rpcClient(old.socket), "header")).toBe("halted");
+    await daemon.stop();
+    expect(existsSync(old.socket)).toBe(false);
     const next = await ethereumHome({ key: true, args: [...listen, "--state", state] });
     await next.start();
     expect(await outcome(await rpcClient(old.socket), "header")).toBe("signed");
