@@ -123,6 +123,29 @@ groups:
           summary: The chain watch of {{ $labels.validator }} is blind
           description: A second signer or missed blocks would go unseen. Check the RPC.
 
+      - alert: PawlTooFewCosigners
+        expr: pawl_cosigners_spare < 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.validator }} has too few cosigners to sign"
+          description: '"pawl status" names those that are missing.'
+
+      - alert: PawlCosignerDown
+        expr: pawl_cosigner_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Cosigner {{ $labels.cosigner }} of {{ $labels.validator }} cannot be counted on
+          description: '"pawl status" has the reason. Mend it before another is lost.'
+
+      - alert: PawlBadShare
+        expr: increase(pawl_cosigner_bad_shares_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Cosigner {{ $labels.cosigner }} of {{ $labels.validator }} sent a bad share
+          description: Its share or its config is wrong, or someone else controls it. Run "pawl doctor" there.
+
       - alert: PawlSlow
         expr: histogram_quantile(0.99, rate(pawl_sign_duration_seconds_bucket{phase="total"}[5m])) > 0.25
         for: 10m

@@ -86,6 +86,8 @@ describe("docs/configuration.md", () => {
     if (schema instanceof z.ZodDefault)
       return keysOf(schema.removeDefault(), path, JSON.stringify(schema._def.defaultValue()));
     if (schema instanceof z.ZodOptional) return keysOf(schema.unwrap(), path);
+    if (schema instanceof z.ZodEffects && schema.innerType() instanceof z.ZodObject)
+      return keysOf(schema.innerType(), path);
     if (schema instanceof z.ZodRecord) return keysOf(schema.valueSchema, [...path, "NAME"]);
     if (schema instanceof z.ZodArray && schema.element instanceof z.ZodObject) return keysOf(schema.element, path);
     if (schema instanceof z.ZodObject)

@@ -249,7 +249,9 @@ describe("Horcrux's homes", () => {
     const homes = cosignerFiles(key, NODE, 3, 5).map((files) => writeTree(files));
     for (let subset = 1; subset < 32; subset++) {
       const given = homes.filter((_, index) => subset & (1 << index));
-      if (given.length < 3) expect(await refusal(given)).toContain("needs 3 different shards");
+      if (given.length === 1)
+        expect((await planMigration(given)).validators[0].key.sharing).toMatchObject({ threshold: 3, count: 5 });
+      else if (given.length < 3) expect(await refusal(given)).toContain("needs 3 different shards");
       else expect((await plan(given)).validators).toMatchObject([{ ...CARRIED, nodes: [NODE] }]);
     }
   });

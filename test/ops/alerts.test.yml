@@ -151,6 +151,24 @@ tests:
           - { labels: '{alertname="PawlCertificateExpiring", instance="4"}', value: 1 }
           - { labels: '{alertname="PawlCertificateExpiringNow", instance="2"}', value: 1 }
 
+  - name: cosigners that are missing or send bad shares, but not one that restarts
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'pawl_cosigners_spare{instance="few"}', values: 1 0 -1x10 }
+      - { series: 'pawl_cosigners_spare{instance="fine"}', values: 0x12 }
+      - { series: 'pawl_cosigner_up{instance="down"}', values: 1 0x10 }
+      - { series: 'pawl_cosigner_up{instance="fine"}', values: 1x7 0x3 }
+      - { series: 'pawl_cosigner_bad_shares_total{instance="bad"}', values: 0x8 1 1 }
+      - { series: 'pawl_cosigner_bad_shares_total{instance="fine"}', values: 0x10 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="PawlTooFewCosigners", instance="few"}', value: 1 }
+          - { labels: '{alertname="PawlCosignerDown", instance="down"}', value: 1 }
+          - { labels: '{alertname="PawlBadShare", instance="bad"}', value: 1 }
+
   - name: certificates with 6, 29 and 31 days left
     interval: 1m
     input_series:

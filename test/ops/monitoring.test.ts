@@ -9,6 +9,7 @@ import { CHAIN } from "../support/messages.js";
 import { createNetwork } from "../support/node.js";
 import { freePort, launch, run, tempDir, until } from "../support/process.js";
 import { describeWith } from "../support/tools.js";
+import { split, startAll } from "../threshold/cluster.js";
 import { homeWithMetrics, scrape } from "./scrape.js";
 
 const inRepo = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -99,12 +100,15 @@ describeWith(["go", "cc", "prometheus", "promtool"], "a validator that makes blo
 
   it("has the metrics that the manual, the dashboard and the alerts name", async () => {
     const laddr = `tcp://127.0.0.1:${await freePort()}`;
-    const home = await homeWithMetrics({ nodes: [laddr] });
+    const source = await homeWithMetrics({ nodes: [laddr] });
+    // Only a cosigner has every metric.
+    const [home, peer] = await split(source, 2, 2);
+    peer.edit((config) => Object.assign(config.validator[0], { nodes: [] }));
     const query = await startPrometheus(home.config.metrics.listen);
-    const validators = [{ ...home.key(), laddr }];
+    const validators = [{ ...source.key(), laddr }];
     const [node] = await createNetwork({ version: "0.38", chainId: CHAIN, validators, timeoutCommitMs: 500 });
     home.edit((config) => Object.assign(config.validator[0], { rpc: [node.rpcUrl], stop_height: 9_000_000 }));
-    await home.start();
+    await startAll([home, peer]);
     node.start();
     const blocks =
       "increase(pawl_blocks_signed_total[1m]) > 0 and pawl_blocks_proposed_total > 0 and pawl_watch_up == 1 and pawl_voting_power_ratio == 1";

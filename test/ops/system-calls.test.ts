@@ -9,6 +9,7 @@ import { freePort, tempDir } from "../support/process.js";
 import { socketNode } from "../support/socket-node.js";
 import { emptyToken } from "../support/softhsm.js";
 import { describeWith } from "../support/tools.js";
+import { meshed, split } from "../threshold/cluster.js";
 import { notifySocket, settings } from "./units.js";
 
 /** Node.js and the C library try these and do without them. Here they fail, as they do under the unit. */
@@ -98,6 +99,17 @@ describeWith(["strace", "systemd-analyze", "systemd-notify", "python3", "softhsm
     expect((await fetch(`http://${home.config.metrics.listen}/metrics`)).status).toBe(200);
     const { validators } = await home.json("status");
     expect(validators.map(({ custody }) => custody).sort()).toEqual(["encrypted", "pkcs11", "plaintext"]);
+    expect(await finish()).toEqual(expect.arrayContaining(["mlock", "fsync", "accept4", "connect"]));
+  });
+
+  it("allows all that a cosigner does, in either role", async () => {
+    const homes = await split(await makeHome(), 2, 2);
+    await homes[1].start();
+    const finish = await traced("pawl.service", ["start", "--home", homes[0].dir]);
+    await meshed(homes);
+    for (const [index, home] of homes.entries()) {
+      expect(await outcomeOf(home.client().signVote(CHAIN, prevote(index + 1)))).toBe("signed");
+    }
     expect(await finish()).toEqual(expect.arrayContaining(["mlock", "fsync", "accept4", "connect"]));
   });
 

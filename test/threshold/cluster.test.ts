@@ -1,5 +1,6 @@
 // Real cosigners, over mutual TLS.
-import { readFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { voteExtensionSignBytes } from "../../src/index.js";
 import { Peer } from "../../src/threshold/peer.js";
@@ -10,7 +11,7 @@ import { A, B, CHAIN, isSignatureOf, precommit, prevote, requestFor, time, verif
 import { mutant } from "../support/mutant.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort, until } from "../support/process.js";
-import { loseLedger, meshed, split, startAll } from "./cluster.js";
+import { loseLedger, meshed, split, splitArgs, startAll } from "./cluster.js";
 
 describe("a cluster of 2 of 3", () => {
   it("signs 1 MiB, admits only cosigners, reports each peer, and repeats across a restart", async () => {
@@ -138,6 +139,35 @@ describe("a cluster of 2 of 3", () => {
     ).toEqual([]);
     chain.put(precommit(22));
     expect((await daemon.logged("halted; see docs/recovery.md")).reason).toContain("22/0/precommit");
+  });
+
+  it("takes another chain, new certificates and a new address by reloads, and goes back to the whole key", async () => {
+    const source = await makeHome();
+    const { args, homes, out } = await splitArgs(2, 2);
+    await source.ok(...args, "--plaintext");
+    const daemons = await startAll(homes);
+    const moved = `127.0.0.1:${await freePort()}`;
+    for (const [index, home] of homes.entries()) {
+      home.edit((config) => {
+        config.validator.push({ ...config.validator[0], name: "next", chain_id: "next-1" });
+        config.threshold.cosigners[1] = moved;
+        if (index === 1) config.grpc.listen = moved;
+      });
+      if (index === 0) expect((await home.run("state", "init", "--validator", "next")).stderr).toContain("pawl rejoin");
+      await home.ok("state", "init", "--validator", "next", "--force");
+      copyFileSync(join(out, "ca.key"), home.path("tls/ca.key"));
+      await Promise.all(["server", `cosigner-${index + 1}`].map((name) => home.ok("cert", "issue", name, "--renew")));
+      expect((await daemons[index].reload()).msg).toBe("reloaded");
+    }
+    const client = homes[0].client();
+    for (const chain of ["next-1", CHAIN]) expect(await outcomeOf(client.signVote(chain, prevote(5)))).toBe("signed");
+
+    const states = await Promise.all(homes.map((home) => home.ok("handover", "--to", "pawl", "--validator", CHAIN)));
+    expect(await outcomeOf(client.signVote(CHAIN, prevote(6)))).toBe("halted");
+    await source.ok("state", "import", privateFile(states[0]), "--take-back", "--force");
+    await source.start();
+    expect(await outcomeOf(source.client().signVote(CHAIN, prevote(5, B)))).toBe("stale");
+    expect(await outcomeOf(source.client().signVote(CHAIN, prevote(6)))).toBe("signed");
   });
 
   it("refuses a config or a share that is not this cosigner's, and passes over a damaged file of signatures", async () => {
