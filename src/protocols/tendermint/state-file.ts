@@ -40,6 +40,12 @@ export function parseStateFile(json: unknown, source: string): StateFile {
   const file = (typeof json === "object" && json ? json : {}) as Record<string, unknown>;
   const prefix = "last_height" in file ? "last_" : "";
   const field = (name: string): unknown => file[prefix + name];
+  if (typeof file.protocol === "string" && "position" in file) {
+    throw new SetupError(
+      `${source} is a state of the protocol ${printable(file.protocol)}, not of Tendermint`,
+      'Give this validator\'s file, or name that protocol: "pawl init" takes it as --protocol.',
+    );
+  }
   if (field("height") === undefined) {
     throw new SetupError(
       `${source} is not a sign-state file: it has no height`,
