@@ -6,6 +6,7 @@ import {
   NODE_ADDRESS_HINT,
   type NodeAddress,
   parseHostPort,
+  parseListenAddress,
   parseNodeAddress,
   parseUnixAddress,
   UNIX_ADDRESS_HINT,
@@ -17,6 +18,7 @@ function orInvalid<T>(value: T | undefined, hint: string): T {
   return value;
 }
 
+export const listenArgument = (text: string): HostPort => orInvalid(parseListenAddress(text), HOST_PORT_HINT);
 export const hostPortArgument = (text: string): HostPort => orInvalid(parseHostPort(text), HOST_PORT_HINT);
 export const nodeArgument = (text: string): NodeAddress => orInvalid(parseNodeAddress(text), NODE_ADDRESS_HINT);
 export const unixArgument = (text: string): UnixAddress => orInvalid(parseUnixAddress(text), UNIX_ADDRESS_HINT);

@@ -3,15 +3,32 @@ import { existsSync, readdirSync } from "node:fs";
 import { isIP } from "node:net";
 import { join } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { PawlError, SetupError, UsageError } from "../common/errors.js";
+import { PawlError, UsageError } from "../common/errors.js";
 import { createFile, replaceFile } from "../common/files.js";
-import { configPath, loadConfig } from "../config/load.js";
-import { certify, createAuthority, DEFAULT_DAYS, type KeyAndCertificate, newTlsKey } from "../tls/authority.js";
-import { daysLeft, hostsOf, nameOf, readCertificates, readPem, readTlsMaterial } from "../tls/files.js";
-import { many } from "./addresses.js";
-import { type CommonOptions, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
+import { formatHostPort, type HostPort } from "../config/address.js";
+import { checkConfigExists } from "../config/load.js";
+import { authorityIn, certifyServer, plainHost, switchOn } from "../home/certificates.js";
+import { editConfig } from "../home/edit-config.js";
+import { certify, DEFAULT_DAYS, newTlsKey } from "../tls/authority.js";
+import { daysLeft, hostsOf, nameOf, readCertificates, readPem } from "../tls/files.js";
+import { listenArgument, many } from "./addresses.js";
+import {
+  type CommonOptions,
+  collect,
+  homeOf,
+  jsonOption,
+  note,
+  pickValidator,
+  print,
+  printJson,
+  table,
+  verb,
+} from "./command.js";
 
-interface IssueOptions extends CommonOptions {
+interface IssueOptions extends Pick<CommonOptions, "home"> {
+  readonly validator?: string[];
+  readonly grpc?: HostPort;
+  readonly dropHost?: string[];
   readonly host?: string[];
   readonly days: number;
   readonly renew?: boolean;
@@ -23,15 +40,19 @@ export function define(command: Command): void {
   command.addHelpText("after", "\nExamples:\n  pawl cert issue sentry-1 --out ./sentry-1\n  pawl cert list");
   verb(
     command.command("issue"),
-    "Write tls/NAME.crt and tls/NAME.key. List a client's NAME under a validator's clients, then reload.",
-    "pawl cert issue sentry-1 --out ./sentry-1",
+    'Write tls/NAME.crt and tls/NAME.key. It can also list the client and switch gRPC on. Then run "pawl reload".',
+    "pawl cert issue sentry-1 --validator hub-4 --out ./sentry-1",
+    "pawl cert issue sentry-1 --validator hub-4 --grpc 10.0.0.2:26659 --out ./sentry-1",
     "pawl cert issue client --renew",
     "pawl cert issue server --renew --host 10.0.0.2 --host signer.internal",
   )
     .argument("<name>", "the certificate's name", parseName)
     .option("--host <host>", "make it a server's, for this name or address; may be repeated", many(parseHost))
     .option("--days <days>", "how long it is valid", parseDays, DEFAULT_DAYS)
-    .option("--renew", "replace the certificate of that name, keeping its key and, unless given anew, its hosts")
+    .option("--renew", "replace the certificate of that name, keeping its key and its hosts; --host adds to them")
+    .option("--drop-host <host>", "with --renew: leave this host out; may be repeated", many(parseHost))
+    .option("--validator <name>", "list the client under this validator in pawl.toml; may be repeated", collect)
+    .option("--grpc <host:port>", "serve gRPC here, and name that host in the server's certificate", listenArgument)
     .option("--out <dir>", "also write ca.crt, client.crt and client.key there, for a node or a bridge")
     .action(issue);
   verb(command.command("list"), "List the certificates in tls/.", "pawl cert list --json")
@@ -54,20 +75,59 @@ function parseDays(text: string): number {
   throw new InvalidArgumentError("Give a whole number from 1 to 9999.");
 }
 
-function tlsFolder(options: CommonOptions): string {
+function tlsFolder(options: Pick<CommonOptions, "home">): string {
   const home = homeOf(options);
-  if (!existsSync(configPath(home))) loadConfig(home);
+  checkConfigExists(home);
   return join(home, "tls");
 }
 
 async function issue(name: string, options: IssueOptions): Promise<void> {
+  const { validator: validators = [], grpc } = options;
+  if (validators.length === 0 && !grpc) return note(await write(name, options));
+  const home = homeOf(options);
+  const advice = await editConfig(home, async (draft) => {
+    const config = draft.config();
+    switchOn(draft, "grpc", grpc);
+    for (const validator of validators) {
+      draft.listClient(config.validators.indexOf(pickValidator(config, { validator })), name);
+    }
+    if (!draft.config().grpc) {
+      throw new UsageError(
+        "this home serves no gRPC, so no client could call",
+        "Add --grpc HOST:PORT to switch it on.",
+      );
+    }
+    const next = await write(name, options);
+    if (grpc && !config.grpc) await certifyServer(home, grpc, print);
+    return next;
+  });
+  if (grpc) print(`The config has gRPC on ${formatHostPort(grpc)}.`);
+  if (validators.length > 0) print(`"${name}" is a client of ${validators.join(", ")}.`);
+  note(validators.length > 0 ? 'Then run "pawl reload".' : advice);
+}
+
+/** A renewal keeps the hosts that are not named, since other nodes may call by them. */
+function hostsAfter(old: X509Certificate | undefined, { host, dropHost = [] }: IssueOptions): string[] | undefined {
+  const had = (old && hostsOf(old)) ?? [];
+  const hosts = new Set([...(host ?? []), ...had].map(plainHost));
+  for (const dropped of dropHost) {
+    if (hosts.delete(plainHost(dropped)) && hosts.size > 0) continue;
+    throw new UsageError(`${dropped} is not a host of that certificate, or is its last`, 'See "pawl cert list".');
+  }
+  return hosts.size > 0 ? [...hosts] : undefined;
+}
+
+/** Gives what the operator has left to do. */
+async function write(name: string, options: IssueOptions): Promise<string> {
   const folder = tlsFolder(options);
   const [certPath, keyPath] = [join(folder, `${name}.crt`), join(folder, `${name}.key`)];
   if (!options.renew && (existsSync(certPath) || existsSync(keyPath))) {
     throw new PawlError(`"${name}" exists already in ${folder}`, "Add --renew to renew it, or choose another name.");
   }
   const old = options.renew ? readCertificates(certPath)[0] : undefined;
-  const hosts = options.host ?? (old && hostsOf(old));
+  const hosts = hostsAfter(old, options);
+  if (options.validator && hosts)
+    throw new UsageError("--validator is for a client's certificate", "Leave out --validator or --host.");
   if (name === "server" && !hosts)
     throw new UsageError("a server's certificate needs --host", "Give the name or address that nodes call.");
   if (options.out !== undefined && hosts)
@@ -79,7 +139,7 @@ async function issue(name: string, options: IssueOptions): Promise<void> {
     throw new PawlError(`${outKeyPath} holds another key`, "Nothing was written. Choose another --out.");
   }
 
-  const authority = await authorityIn(folder);
+  const authority = await authorityIn(folder, print);
   const cert = await certify(authority, { name, hosts, days: options.days }, key ?? `${old}`);
   if (key) createFile(keyPath, key);
   replaceFile(certPath, cert, 0o644);
@@ -90,32 +150,9 @@ async function issue(name: string, options: IssueOptions): Promise<void> {
     replaceFile(join(options.out, "ca.crt"), authority.cert, 0o644);
     print(`Wrote ca.crt, client.crt and client.key in ${options.out}.`);
   }
-  if (hosts) note("Reload the signer (SIGHUP) to serve it.");
-  else
-    note(
-      old
-        ? "Copy it to its client, and reload or restart that."
-        : `Add "${name}" to a validator's clients, then reload the signer (SIGHUP).`,
-    );
-}
-
-async function authorityIn(folder: string): Promise<KeyAndCertificate> {
-  const [cert, key] = [join(folder, "ca.crt"), join(folder, "ca.key")];
-  if (existsSync(cert) && !existsSync(key)) {
-    throw new SetupError(
-      `the authority's key ${key} is missing`,
-      "Put it back, or issue the certificate where it is kept.",
-    );
-  }
-  if (existsSync(key)) {
-    // ca.crt may be a bundle; its first certificate is the one that issues.
-    return { key: readTlsMaterial({ ca: cert, cert, key }).key, cert: `${readCertificates(cert)[0]}` };
-  }
-  const authority = await createAuthority();
-  createFile(key, authority.key);
-  createFile(cert, authority.cert, 0o644);
-  print(`Made a new authority, ${cert}.`);
-  return authority;
+  if (hosts) return 'Run "pawl reload" to serve it.';
+  if (old) return "Copy it to its client, and reload or restart that.";
+  return `No validator lists "${name}" yet, unless you did that. To list it: pawl cert issue ${name} --renew --validator NAME`;
 }
 
 function list(options: CommonOptions): void {

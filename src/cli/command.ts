@@ -6,6 +6,8 @@ import { type Command, Option } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
 import { withInstalledPaths } from "../common/manual.js";
 import { escapeControls, toJson } from "../common/text.js";
+import { expandTilde } from "../common/tilde.js";
+import { SERVICE_HOME } from "../config/access.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 
 export interface CommonOptions {
@@ -28,13 +30,10 @@ export function verb(command: Command, description: string, ...examples: string[
     .addHelpText("after", `\nExamples:\n${examples.map((example) => `  ${example}`).join("\n")}`);
 }
 
-export function homeOf({ home }: CommonOptions): string {
+export function homeOf({ home }: Pick<CommonOptions, "home">): string {
   if (home === "") throw new UsageError("--home is empty", "Name a folder, or leave the option out.");
-  return resolve(home ?? (process.env.PAWL_HOME || defaultHome()));
+  return resolve(expandTilde(home ?? (process.env.PAWL_HOME || defaultHome())));
 }
-
-/** The home of the systemd unit and of the image. It is also the folder of their user. */
-const SERVICE_HOME = "/var/lib/pawl";
 
 /** A container's user may have neither $HOME nor an entry in /etc/passwd. */
 function defaultHome(): string {
@@ -60,7 +59,7 @@ export function pickValidators(config: Config, { validator }: CommonOptions): re
 /** The validator named by --validator, or the only one. */
 export function pickValidator(config: Config, options: CommonOptions): ValidatorConfig {
   const [first, second] = pickValidators(config, options);
-  if (!first) throw new SetupError(`${config.path} has no validator`, "Add a [[validator]] table.");
+  if (!first) throw new SetupError(`${config.path} has no validator`, 'Add one with "pawl validator add".');
   if (second) throw new UsageError("there are several validators", choices(config));
   return first;
 }

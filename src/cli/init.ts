@@ -1,29 +1,27 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { formatHostPort, type HostPort, type NodeAddress } from "../config/address.js";
-import { closesSomething } from "../home/checks/closing.js";
+import { formatHostPort, type HostPort, type NodeAddress, rpcUrl } from "../config/address.js";
+import type { KeyConfig } from "../config/config.js";
 import { hostsFor } from "../home/create.js";
-import { IDENTITY_FILE, type InitChoices, initHome, KEY_FILE } from "../home/init.js";
-import { isNewKey, type KeyChoices } from "../home/init-key.js";
+import { checkHistory, hasHistory, IDENTITY_FILE, type InitChoices, initHome } from "../home/init.js";
+import type { KeyChoices, Prompts } from "../home/init-key.js";
 import type { Identified } from "../home/ledger.js";
 import { loadIdentity } from "../keys/identity.js";
 import { ALGORITHMS } from "../keys/key.js";
-import { PROTOCOL_NAMES, PROTOCOLS } from "../protocols/table.js";
+import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS } from "../protocols/tendermint/rules.js";
-import { hostPortArgument, many, nodeArgument } from "./addresses.js";
-import { collect, homeOf, note, print, verb } from "./command.js";
+import { listenArgument, many, nodeArgument } from "./addresses.js";
+import { homeOf, note, print, verb } from "./command.js";
 import { bridgeLines, gethLines, gethOptions } from "./init-geth.js";
 import { keyLines } from "./key-lines.js";
 import { backupNote, type TokenKeyOptions, tokenKeyOf, tokenKeyOptions } from "./keys-home.js";
 import { askerOf, type FloorOptions, floorOptions } from "./ledgers.js";
 import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
 
-interface Options extends FloorOptions, PassphraseOptions, TokenKeyOptions, InitChoices {
-  readonly fresh?: boolean;
-}
+export interface Options extends FloorOptions, PassphraseOptions, TokenKeyOptions, InitChoices {}
 
-const DEFAULT_GRPC: HostPort = { host: "127.0.0.1", port: 26659 };
+export const DEFAULT_GRPC: HostPort = { host: "127.0.0.1", port: 26659 };
 
 export function define(command: Command): void {
   verb(
@@ -33,8 +31,14 @@ export function define(command: Command): void {
     "pawl init --chain hub-4 --key priv_validator_key.json --state priv_validator_state.json --grpc 10.0.0.2:26659",
     "pawl init --chain hub-4 --module /path/to/yubihsm_pkcs11.so --token YubiHSM --id 0001 --state state.json",
     "pawl init --protocol ethereum --chain 1337 --listen unix:///run/pawl/geth.ipc --allow seal,transaction",
-  )
-    .requiredOption("--chain <id>", "the chain ID")
+  );
+  validatorOptions(command, "main").action(init);
+}
+
+/** The options that "validator add" has too. */
+export function validatorOptions(command: Command, defaultLabel: string): Command {
+  command
+    .requiredOption("--chain <id>", "the chain ID (also as --chain-id)")
     .addOption(new Option("--protocol <name>", "the network's protocol (default: tendermint)").choices(PROTOCOL_NAMES))
     .option("--key <file>", "take this key (default: generate one)")
     .option("--source-passphrase-file <file>", "the passphrase of --key (default: that of --passphrase-file, or ask)")
@@ -56,51 +60,47 @@ export function define(command: Command): void {
     .option(
       "--grpc <host:port>",
       "serve gRPC here (default without --node or --listen: 127.0.0.1:26659)",
-      hostPortArgument,
+      listenArgument,
     )
-    .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", collect)
-    .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument);
+    .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", many(rpcUrl))
+    .option("--metrics <host:port>", "serve Prometheus metrics here", listenArgument);
   gethOptions(command);
   floorOptions(command, "for a key whose state is lost: close every round up to this height");
-  tokenKeyOptions(command, "the key's label on the token (default without --id: main)");
-  passphraseOptions(command).action(init);
+  tokenKeyOptions(command, `the key's label on the token (default without --id: ${defaultLabel})`);
+  return passphraseOptions(command);
 }
 
+export const promptsOf = (options: Options): Prompts => ({
+  ...askerOf(options),
+  ask: askSecret,
+  newPassphrase: () => newPassphrase(options),
+});
+
 async function init(options: Options): Promise<void> {
-  const hasHistory = options.state !== undefined || options.fresh === true || closesSomething(options);
-  const onToken = tokenChoices(options, hasHistory);
-  if (options.key !== undefined && !hasHistory && !PROTOCOLS[options.protocol ?? "tendermint"].unguarded) {
-    throw new UsageError(
-      "--key needs the key's sign state, or Pawl could sign again what was signed before",
-      "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh. " +
-        "If its state is lost, add --from-chain or --height H.",
-    );
-  }
-  const choices = { ...options, ...onToken };
-  if (isNewKey(choices) && options.state !== undefined) {
-    throw new UsageError(
-      "--state belongs to an existing key",
-      "Add --key FILE or a token's --module, or leave --state out.",
-    );
-  }
+  const choices = { ...options, ...keyChoices(options, "main") };
+  checkHistory(choices);
   const home = homeOf(options);
   const grpc = options.grpc ?? (options.node || options.listen ? undefined : DEFAULT_GRPC);
-  const prompts = { ...askerOf(options), ask: askSecret, newPassphrase: () => newPassphrase(options) };
-  const made = await initHome(home, { ...choices, grpc }, prompts);
+  const made = await initHome(home, { ...choices, grpc }, promptsOf(options));
 
   print(`Made ${home} for chain ${options.chain}. Last position: ${made.protocol.format(made.floor.position)}.\n`);
-  print((await keyLines(made)).join("\n"));
-  for (const node of options.node ?? []) print(await socketLines(node, home));
-  if (grpc) print(grpcLines(made, grpc, home));
-  if (options.protocol === "ethereum") print(gethLines(made));
+  await printSetup(made, grpc, home);
   print(`\nThen run: pawl start${options.home ? ` --home ${home}` : ""}`);
-  note(keyAdvice(choices, home));
+  note(keyAdvice(choices, made.validator.key));
+}
+
+/** The public key, and what the node needs in order to reach the validator. */
+export async function printSetup(made: Identified, grpc: HostPort | undefined, home: string): Promise<void> {
+  print((await keyLines(made)).join("\n"));
+  for (const node of made.validator.nodes) print(await socketLines(node, home));
+  if (grpc) print(grpcLines(made, grpc, home));
+  if (made.validator.protocol === "ethereum") print(gethLines(made));
 }
 
 /** Whoever says what a key has signed means one that exists, so a mistyped label never makes a new key. */
-function tokenChoices(options: Options, hasHistory: boolean): Pick<KeyChoices, "onToken" | "existsOnToken"> {
-  const onToken = tokenKeyOf("main", options);
-  const existsOnToken = onToken && options.key === undefined && hasHistory;
+export function keyChoices(options: Options, label: string): Pick<KeyChoices, "onToken" | "existsOnToken"> {
+  const onToken = tokenKeyOf(label, options);
+  const existsOnToken = onToken && options.key === undefined && hasHistory(options);
   if (options.extractable && (!onToken || existsOnToken)) {
     throw new UsageError("--extractable is for a key that Pawl puts on a token", "Leave it out.");
   }
@@ -110,10 +110,10 @@ function tokenChoices(options: Options, hasHistory: boolean): Pick<KeyChoices, "
   return { onToken, existsOnToken };
 }
 
-function keyAdvice({ key, onToken, existsOnToken, extractable }: KeyChoices, home: string): string {
+export function keyAdvice({ key, existsOnToken, extractable }: KeyChoices, kept: KeyConfig): string {
   if (key) return `Keep the old signer stopped. Move ${key} to an offline backup, so that nothing else signs with it.`;
   if (existsOnToken) return "Keep any old signer stopped, and take its PIN away. While it has the PIN, it can sign.";
-  return onToken ? backupNote(extractable) : `Back up ${join(home, KEY_FILE)}: it is the only copy of the key.`;
+  return kept.kind === "file" ? `Back up ${kept.file}: it is the only copy of the key.` : backupNote(extractable);
 }
 
 async function socketLines(node: NodeAddress, home: string): Promise<string> {
@@ -127,6 +127,9 @@ async function socketLines(node: NodeAddress, home: string): Promise<string> {
 function grpcLines({ validator }: Identified, { host, port }: HostPort, home: string): string {
   const address = formatHostPort({ host: hostsFor(host)[0] ?? host, port });
   const file = (name: string): string => JSON.stringify(join(home, "tls", name));
+  if (!validator.clients.includes("client")) {
+    return `\nIts clients call ${address}. "pawl cert issue NAME --out DIR" makes the files that each of them needs.`;
+  }
   if (validator.protocol === "ethereum") return bridgeLines(address, home);
   if (validator.protocol !== "tendermint") {
     return `

@@ -3,6 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { SetupError, UsageError } from "../common/errors.js";
+import { checkHomeAccess } from "../config/access.js";
 import type { Config, FileKeyConfig, KeyConfig, TokenKeyConfig } from "../config/config.js";
 import { KEY_ID_HINT, parseKeyId } from "../config/key-id.js";
 import { configPath, loadConfig, parseConfig } from "../config/load.js";
@@ -12,6 +13,7 @@ import { type CommonOptions, homeOf, pickValidator } from "./command.js";
 /** Keys can be made before there is a pawl.toml. */
 export function configOf(options: CommonOptions): Config {
   const home = homeOf(options);
+  checkHomeAccess(home);
   return existsSync(configPath(home)) ? loadConfig(home) : parseConfig("", home);
 }
 

@@ -1,20 +1,26 @@
-import { join, resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { isAbsolute, join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { formatHostPort, type HostPort } from "../config/address.js";
-import { loadConfig } from "../config/load.js";
+import { PawlError } from "../common/errors.js";
+import { expandTilde } from "../common/tilde.js";
+import { checkHomeAccess } from "../config/access.js";
+import { formatHostPort, type HostPort, rpcUrl } from "../config/address.js";
+import { configPath, loadConfig } from "../config/load.js";
 import { lastingPath } from "../home/create.js";
 import { type Cluster, retiredPath } from "../home/migrate/cosigner.js";
 import { keyReacher } from "../home/migrate/held-keys.js";
+import { migrateInto } from "../home/migrate/into-home.js";
 import { migrateHome } from "../home/migrate/migrate.js";
 import { type Choices, type Named, type Plan, planMigration, type Validator } from "../home/migrate/plan.js";
 import { loadIdentity } from "../keys/identity.js";
+import { needsTyping } from "../keys/open.js";
 import { describePublicKey } from "../keys/public-key.js";
 import { formatPosition } from "../protocols/tendermint/messages.js";
 import { DIALECTS, type Dialect } from "../protocols/tendermint/rules.js";
-import { hostPortArgument, many, nodeArgument } from "./addresses.js";
+import { listenArgument, many, nodeArgument } from "./addresses.js";
 import { type CommonOptions, collect, homeOf, jsonOption, note, print, printJson, table, verb } from "./command.js";
 import { forceOption } from "./ledgers.js";
-import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions } from "./secret.js";
+import { askSecret, newPassphrase, type PassphraseOptions, passphraseOptions, RELOAD_CANNOT_ASK } from "./secret.js";
 
 interface Options extends CommonOptions, PassphraseOptions {
   readonly chain?: string[];
@@ -24,6 +30,7 @@ interface Options extends CommonOptions, PassphraseOptions {
   readonly dialect?: Choices["dialects"];
   readonly metrics?: HostPort;
   readonly workdir?: string;
+  readonly mapPath?: Choices["pathMaps"];
   readonly module?: string;
   readonly pinFile?: string;
   readonly force?: boolean;
@@ -33,11 +40,13 @@ interface Options extends CommonOptions, PassphraseOptions {
 export function define(command: Command): void {
   verb(
     command,
-    "Make a home from a node's home, a tmkms.toml, a kms.yaml or Horcrux's homes. Stop the old signer first.",
+    "Take over from a node's home, a tmkms.toml, a kms.yaml or Horcrux's homes. Stop the old signer first. " +
+      "It makes a home, or adds to the one that is there, so that chains can move one at a time.",
     "pawl migrate ~/.gaia --dry-run",
     "pawl migrate /etc/tmkms/tmkms.toml --passphrase-file passphrase",
     "pawl migrate cosigner-1 cosigner-2 cosigner-3 --node hub-4=tcp://10.0.0.1:26659",
     "pawl migrate ~/.horcrux",
+    "pawl migrate /srv/tmkms/tmkms.toml --chain osmosis-1 --map-path /root/tmkms=/srv/tmkms",
   )
     .argument(
       "<path...>",
@@ -46,15 +55,20 @@ export function define(command: Command): void {
     .option("--dry-run", "show what would be carried over; write nothing and ask nothing")
     .option("--chain <id>", "take only this chain, or give a node's chain ID; may be repeated", collect)
     .option("--node <[name=]url>", "dial this node instead of the source's; may be repeated", many(namedNode))
-    .option("--grpc <host:port>", "serve gRPC here", hostPortArgument)
-    .option("--rpc <[name=]url>", "an RPC for the chain watch (default: a node's own); may be repeated", many(namedUrl))
+    .option("--grpc <host:port>", "serve gRPC here", listenArgument)
+    .option("--rpc <[name=]url>", "an RPC for the chain watch (default: a node's own); may be repeated", many(namedRpc))
     .option(
       "--dialect <[name=]dialect>",
       `only for forks that sign other bytes: ${DIALECTS.join(", ")}`,
       many(namedDialect),
     )
-    .option("--metrics <host:port>", "serve Prometheus metrics here", hostPortArgument)
+    .option("--metrics <host:port>", "serve Prometheus metrics here", listenArgument)
     .option("--workdir <dir>", "where the old signer's relative paths start")
+    .option(
+      "--map-path <inside=outside>",
+      "where a container's folder is on this machine; may be repeated",
+      many(pathMap),
+    )
     .addOption(forceOption())
     .option("--module <library>", "the PKCS#11 library of keys on a token (default: the config's, or Yubico's usual)")
     .option("--pin-file <file>", "read the token's PIN from this file (default: from the old config)")
@@ -65,6 +79,17 @@ export function define(command: Command): void {
 function namedUrl(text: string): Named<string> {
   const [, validator, value = text] = /^(?!\w+:\/\/)(.+?)=(\w+:\/\/.*)$/.exec(text) ?? [];
   return { validator, value };
+}
+
+function namedRpc(text: string): Named<string> {
+  const { validator, value } = namedUrl(text);
+  return { validator, value: rpcUrl(value) };
+}
+
+function pathMap(text: string): NonNullable<Choices["pathMaps"]>[number] {
+  const [, inside = "", outside] = /^(.+?)=(.+)$/.exec(text) ?? [];
+  if (outside && isAbsolute(inside)) return { inside: resolve(inside), outside: resolve(expandTilde(outside)) };
+  throw new InvalidArgumentError("Write /FOLDER/IN/THE/CONTAINER=/FOLDER/ON/THIS/MACHINE.");
 }
 
 function namedNode(text: string): NonNullable<Choices["nodes"]>[number] {
@@ -82,6 +107,8 @@ function namedDialect(text: string): Named<Dialect> {
 async function migrate(paths: string[], options: Options): Promise<void> {
   const { chain: chains, node: nodes, rpc: rpcs, dialect: dialects, grpc, metrics, workdir, dryRun = false } = options;
   const home = homeOf(options);
+  checkHomeAccess(home, PawlError);
+  const present = existsSync(configPath(home)) ? loadConfig(home) : undefined;
   const [module, pinFile] = [options.module, options.pinFile].map((path) => path && resolve(path));
   const held = {
     reach: keyReacher({ home, module, pinFile, ask: dryRun ? undefined : askSecret }),
@@ -93,20 +120,21 @@ async function migrate(paths: string[], options: Options): Promise<void> {
     rpcs,
     dialects,
     workdir,
+    pathMaps: options.mapPath,
+    present: present?.validators,
     grpc: grpc !== undefined,
     ...held,
   });
-  const validators = await migrateHome(
-    plan,
-    { home, grpc, metrics, passphraseFile: lastingPath(options.passphraseFile, home), dryRun },
-    { force: options.force, note, newPassphrase: () => newPassphrase(options) },
-  );
+  const settings = { home, grpc, metrics, passphraseFile: lastingPath(options.passphraseFile, home), dryRun };
+  const asker = { force: options.force, note, newPassphrase: () => newPassphrase(options) };
+  const validators = await (present ? migrateInto(present, plan, settings, asker) : migrateHome(plan, settings, asker));
+  const [done, rehearsed] = present ? ["Added to", "Would add to"] : ["Made", "Would make"];
 
   const summaries = await Promise.all(validators.map(summarise));
   if (options.json) {
     printJson({ home, dry_run: dryRun, validators: summaries, not_carried_over: plan.notCarriedOver });
-  } else print(report(summaries, plan, dryRun ? `Would make ${home}. Nothing was written.` : `Made ${home}.`));
-  if (!dryRun) (options.json ? note : print)(await lastSteps(validators, home));
+  } else print(report(summaries, plan, dryRun ? `${rehearsed} ${home}. Nothing was written.` : `${done} ${home}.`));
+  if (!dryRun) (options.json ? note : print)(await lastSteps(validators, home, present ? "reload" : "start"));
 }
 
 async function summarise({ name, chainId, tool, key, floor, stateFiles, nodes, rpc = [], stopHeight }: Validator) {
@@ -148,9 +176,12 @@ function report(summaries: Awaited<ReturnType<typeof summarise>>[], { notCarried
   return [title, ...sections].join("\n\n");
 }
 
-async function lastSteps(validators: readonly Validator[], home: string): Promise<string> {
+async function lastSteps(validators: readonly Validator[], home: string, next: "start" | "reload"): Promise<string> {
   const settings: string[] = [];
-  for (const { name, nodes, identity } of loadConfig(home).validators) {
+  let isTyped = false;
+  for (const { name, nodes, identity, key } of loadConfig(home).validators) {
+    if (!validators.some((moved) => moved.name === name)) continue;
+    isTyped ||= next === "reload" && (await needsTyping(key));
     for (const node of nodes) {
       const laddr =
         node.scheme === "noise" ? `noise://${await loadIdentity(identity).peerId()}@${formatHostPort(node)}` : node.url;
@@ -161,7 +192,8 @@ async function lastSteps(validators: readonly Validator[], home: string): Promis
   if (cluster) return cosignerSteps(cluster, validators, home);
   const keyFiles = new Set(validators.flatMap(({ keyFiles }) => keyFiles.map((file) => `     ${file}`)));
   return [
-    '\nBefore you run "pawl start":',
+    ...(isTyped ? [`\n${RELOAD_CANNOT_ASK}`] : []),
+    `\nBefore you run "pawl ${next}":`,
     "  1. Check each address and last position against the chain.",
     ...(settings.length > 0
       ? ["     Each node's config.toml must wait for its signer where Pawl dials:", ...settings]

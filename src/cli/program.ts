@@ -1,9 +1,16 @@
 import { CommanderError } from "commander";
 import { codeOf, messageOf, PawlError } from "../common/errors.js";
 import { nativeModuleFault } from "../common/native.js";
+import { expandTilde } from "../common/tilde.js";
 import { forbidCoreDumps } from "../keys/core-dumps.js";
 import { note } from "./command.js";
 import { createProgram } from "./verbs.js";
+
+/** Every Cosmos command says --chain-id, and a shell leaves the "~" of --key=~/file as it is. */
+function asMeant(arg: string): string {
+  const [, option = "", value = ""] = /^(--[\w-]+=)?(.*)$/s.exec(arg) ?? [];
+  return `${option}${expandTilde(value)}`.replace(/^--chain-id(?==|$)/, "--chain");
+}
 
 async function main(args: string[]): Promise<void> {
   // --home is welcome before the verb too.
@@ -31,7 +38,7 @@ process.on("unhandledRejection", (error) => {
 });
 process.umask(0o077);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : report(error)));
-void main(process.argv.slice(2))
+void main(process.argv.slice(2).map(asMeant))
   .catch((error: unknown) => {
     process.exitCode = report(nativeModuleFault(error) ?? error);
   })

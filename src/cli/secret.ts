@@ -11,6 +11,10 @@ import { note } from "./command.js";
 
 const MAX_LINE_BYTES = 65_536;
 
+export const RELOAD_CANNOT_ASK =
+  "A reload cannot ask for a passphrase or a PIN. Give the new key a passphrase_file or a pin_file in pawl.toml, " +
+  "or restart the signer instead.";
+
 export interface PassphraseOptions {
   readonly passphraseFile?: string;
   readonly plaintext?: boolean;

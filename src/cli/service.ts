@@ -1,25 +1,38 @@
 // The life of a long-running verb: signals and systemd.
+import { closeSync } from "node:fs";
+import { isatty } from "node:tty";
 import type { Log } from "../common/log.js";
 import { feedWatchdog, notify, notifyReloading } from "../ops/systemd.js";
 
-export interface Service {
-  reload(): Promise<void>;
+export interface Service<Verdict = void> {
+  reload(): Promise<Verdict>;
   stop(): Promise<void>;
 }
 
-/** Starts a service, and runs it until SIGTERM or SIGINT. SIGHUP reloads it. The three never overlap. */
-export async function runService(start: () => Promise<Service>, log: Log): Promise<never> {
-  let service: Service | undefined;
+/**
+ * Starts a service, and runs it until SIGTERM or SIGINT. SIGHUP reloads it, and so does the function that `start` is
+ * given, which has no verdict if the start failed. Starting, reloading and stopping never overlap.
+ */
+export async function runService<Verdict>(
+  start: (reload: () => Promise<Verdict | undefined>) => Promise<Service<Verdict>>,
+  log: Log,
+): Promise<never> {
+  let service: Service<Verdict> | undefined;
   let stopping = false;
-  let turn: Promise<void>;
+  let turn: Promise<unknown>;
 
-  process.on("SIGHUP", () => {
-    turn = turn.then(async () => {
+  const reload = (): Promise<Verdict | undefined> => {
+    const reloading = turn.then(async () => {
       await notifyReloading(log);
-      await service?.reload();
+      const verdict = await service?.reload();
       await notify(log, "READY=1");
+      return verdict;
     });
-  });
+    turn = reloading;
+    return reloading;
+  };
+  process.on("SIGHUP", reload);
+  outliveTerminal();
   for (const signal of ["SIGTERM", "SIGINT"]) {
     process.on(signal, () => {
       // While starting, perhaps at a prompt, nothing is in flight.
@@ -35,7 +48,7 @@ export async function runService(start: () => Promise<Service>, log: Log): Promi
     });
   }
 
-  const starting = start();
+  const starting = start(reload);
   turn = starting.then(
     (started) => {
       service = started;
@@ -46,4 +59,12 @@ export async function runService(start: () => Promise<Service>, log: Log): Promi
   );
   await starting;
   return new Promise(() => {});
+}
+
+/** As it exits, Node.js restores the terminal's settings, and aborts if that has gone. It skips a closed descriptor. */
+function outliveTerminal(): void {
+  const terminals = [0, 1, 2].filter((fd) => isatty(fd));
+  process.on("exit", () => {
+    for (const fd of terminals) if (!isatty(fd)) closeSync(fd);
+  });
 }

@@ -4,10 +4,12 @@ import { VERSION } from "./version.js";
 /** Each verb is the file of its name. Only the one that runs is loaded, so help needs no native module. */
 const VERBS: Record<string, string> = {
   init: "make a home for a validator",
-  migrate: "make a home from a node's or another signer's files",
+  migrate: "take over from a node's or another signer's files",
   start: "run the signer",
   status: "show what the running signer is doing",
   doctor: "check the set-up, and say how to mend it",
+  validator: "add, remove and list validators",
+  config: "check pawl.toml",
   keys: "generate, import, list and export keys",
   state: "show and change the last-sign state",
   cert: "issue and list TLS certificates",

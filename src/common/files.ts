@@ -11,10 +11,24 @@ const MAX_FILE_BYTES = 4 << 20;
 export interface ReadOptions {
   /** Refuse the file if other users can read it. */
   readonly secret?: boolean;
+  /** The format has "#" comments, in which a byte that is not UTF-8 does no harm. */
+  readonly comments?: boolean;
 }
 
 /** `what` names the file in errors, as in "key file". */
-export function readText(path: string, what: string, { secret = false }: ReadOptions = {}): string {
+export function readText(path: string, what: string, options: ReadOptions = {}): string {
+  const bytes = readBytes(path, what, options);
+  try {
+    return decodeText(bytes, `${what} ${path}`, options);
+  } finally {
+    bytes.fill(0);
+  }
+}
+
+/** Pawl's config, or another program's. */
+export const readConfigText = (path: string): string => readText(path, "config", { comments: true });
+
+export function readBytes(path: string, what: string, { secret = false }: ReadOptions = {}): Buffer {
   let bytes: Buffer;
   try {
     bytes = readBounded(path);
@@ -23,14 +37,9 @@ export function readText(path: string, what: string, { secret = false }: ReadOpt
       ? new SetupError(`the ${what} ${path} does not exist`, "Check the path.")
       : new SetupError(`cannot read the ${what} ${path}: ${messageOf(error)}`, "Check the path and the file's owner.");
   }
-  try {
-    if (secret && othersCanRead(path)) {
-      throw new SetupError(`other users can read the ${what} ${path}`, `Run: chmod 600 ${path}`);
-    }
-    return decodeText(bytes, `${what} ${path}`);
-  } finally {
-    bytes.fill(0);
-  }
+  if (!secret || !othersCanRead(path)) return bytes;
+  bytes.fill(0);
+  throw new SetupError(`other users can read the ${what} ${path}`, `Run: chmod 600 ${path}`);
 }
 
 export function readJson(path: string, what: string, options?: ReadOptions): unknown {
@@ -63,18 +72,31 @@ function readBounded(path: string): Buffer {
   }
 }
 
-/** UTF-8 or UTF-16, with or without a byte-order mark, to text with "\n" line ends. */
-export function decodeText(bytes: Buffer, source: string): string {
-  const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
-  const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0);
-  let text: string | undefined;
-  if (!littleEndian && !bigEndian) text = isUtf8(bytes) ? bytes.toString("utf8") : undefined;
-  else if (bytes.length % 2 === 0) text = (bigEndian ? Buffer.from(bytes).swap16() : bytes).toString("utf16le");
-  if (text === undefined || text.includes("\0")) {
-    throw new SetupError(`the ${source} is not UTF-8 or UTF-16 text`, "If it is the right file, save it as UTF-8.");
-  }
-  return text.replace(/^\uFEFF+/, "").replace(/\r+\n?/g, "\n");
+/** By the byte-order mark, or else by the zero half of a first character that is ASCII. */
+export function encodingOf([first, second]: Buffer): "utf8" | "utf16le" | "utf16be" {
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf16be";
+  return (first === 0xff && second === 0xfe) || (first !== 0 && second === 0) ? "utf16le" : "utf8";
 }
+
+/** UTF-8 or UTF-16, with or without a byte-order mark, to text with "\n" line ends. */
+export function decodeText(bytes: Buffer, source: string, { comments = false }: ReadOptions = {}): string {
+  const notText = (where = ""): SetupError =>
+    new SetupError(`the ${source} is not UTF-8 or UTF-16 text${where}`, "If it is the right file, save it as UTF-8.");
+  const encoding = encodingOf(bytes);
+  if (encoding !== "utf8" && bytes.length % 2 !== 0) throw notText();
+  const ordered = encoding === "utf16be" ? Buffer.from(bytes).swap16() : bytes;
+  const decoded = ordered.toString(encoding === "utf8" ? "utf8" : "utf16le");
+  if (decoded.includes("\0")) throw notText();
+  const text = decoded.replace(/^\uFEFF+/, "").replace(/\r+\n?/g, "\n");
+  if (encoding !== "utf8" || isUtf8(bytes)) return text;
+  if (!comments) throw notText();
+  // In a value, the code page would have to be guessed, and a wrong guess gives another name or path.
+  const line = text.split("\n").findIndex((one) => (BEFORE_COMMENT.exec(one)?.[0] ?? one).includes("\uFFFD"));
+  if (line >= 0) throw notText(`, on line ${line + 1}`);
+  return text;
+}
+
+const BEFORE_COMMENT = /^(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*#/;
 
 /** The signer's own group does not count: Kubernetes grants secrets and volumes through it. */
 export function othersCanRead(path: string): boolean {
@@ -96,7 +118,23 @@ export function replaceFile(path: string, content: string, mode = 0o600): void {
   publish(fs.existsSync(path) ? fs.realpathSync(path) : path, content, mode, fs.renameSync);
 }
 
-function publish(path: string, content: string, mode: number, name: (draft: string, path: string) => void): void {
+/** Like `replaceFile`, for a file that is the operator's: it keeps its mode, owner and group. */
+export function rewriteFile(path: string, content: Buffer): void {
+  const { mode, uid, gid } = fs.statSync(path);
+  publish(fs.realpathSync(path), content, 0o600, (draft, target) => {
+    fs.chownSync(draft, uid, gid);
+    fs.chmodSync(draft, mode);
+    syncPath(draft);
+    fs.renameSync(draft, target);
+  });
+}
+
+function publish(
+  path: string,
+  content: string | Buffer,
+  mode: number,
+  name: (draft: string, path: string) => void,
+): void {
   const draft = `${path}.${randomBytes(6).toString("hex")}.tmp`;
   try {
     makeFolder(dirname(path));

@@ -27,6 +27,13 @@ export function parseHostPort(text: string): HostPort | undefined {
   return host && port >= 1 && port <= 65_535 ? { host, port } : undefined;
 }
 
+/** As a node's own config has it: perhaps after tcp://, and with no host for every address of the machine. */
+export const parseListenAddress = (text: string): HostPort | undefined =>
+  parseHostPort(text.replace(/^tcp:\/\//, "").replace(/^:/, "0.0.0.0:"));
+
+/** A node's config and its CLI write an RPC's address with tcp://, and mean plain HTTP. */
+export const rpcUrl = (text: string): string => text.replace(/^tcp:\/\//, "http://");
+
 export const formatHostPort = ({ host, port }: HostPort): string => `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 
 export function parseNodeAddress(url: string): NodeAddress | undefined {

@@ -1,6 +1,7 @@
 // The config as the rest of Pawl sees it: pawl.toml, checked across its tables.
 import { SetupError } from "../common/errors.js";
 import { formatHostPort, socketOf } from "./address.js";
+import { type Fault, gather } from "./faults.js";
 import type { ConfigFile } from "./schema.js";
 import { checkServiceKey, type ServiceKeyConfig } from "./service-keys.js";
 
@@ -47,20 +48,27 @@ export interface Config extends Omit<ConfigFile, "key" | "validator"> {
   readonly validators: readonly ValidatorConfig[];
 }
 
-type Fault = (message: string, hint: string) => SetupError;
+type Complain = (message: string, hint: string, at?: string) => void;
 
-export function checkConfig({ key, validator, ...rest }: ConfigFile, home: string, path: string): Config {
-  const fault: Fault = (message, hint) => new SetupError(`${path}: ${message}`, hint);
-  const keys = Object.entries(key).map(([name, table]) => checkKey(name, table, fault));
+/** Adds what is wrong to `faults`. The result is of use only if there are none. */
+export function checkConfig(
+  { key, validator, ...rest }: ConfigFile,
+  home: string,
+  path: string,
+  faults: Fault[],
+): Config {
+  const fault: Complain = (message, hint, at) => faults.push({ message, hint, at });
+  const noKey = (name: string): KeyConfig => ({ kind: "file", name, file: `(key ${name})` });
+  const keys = Object.entries(key).map(([name, table]) => gather(faults, () => checkKey(name, table)) ?? noKey(name));
   const validators = validator.map((table, index): ValidatorConfig => {
     const where = `validator[${index + 1}]`;
     const found = keys.find(({ name }) => name === table.key);
-    if (!found) throw fault(`${where}.key names no key: "${table.key}"`, `Add a [key.${table.key}] table.`);
+    if (!found) fault(`${where}.key names no key: "${table.key}"`, `Add a [key.${table.key}] table.`);
     if (table.watch_required && table.rpc.length === 0) {
-      throw fault(`${where}.watch_required is set without rpc`, "Add rpc, or remove watch_required.");
+      fault(`${where}.watch_required is set without rpc`, "Add rpc, or remove watch_required.");
     }
     if (table.reserve_heights > 0 && (rest.store || rest.threshold)) {
-      throw fault(
+      fault(
         `${where}.reserve_heights is for one signer on SQLite, and this home has [${rest.store ? "store" : "threshold"}]`,
         "Remove reserve_heights.",
       );
@@ -68,16 +76,18 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
     return {
       ...table,
       name: table.name ?? table.chain_id,
-      key: found,
+      key: found ?? noKey(table.key),
       ...(rest.threshold && { cluster: rest.threshold }),
     };
   });
 
   const unique = (describe: (validator: ValidatorConfig) => string[], hint: string): void => {
     const seen = new Set<string>();
-    for (const item of validators.flatMap(describe)) {
-      if (seen.has(item)) throw fault(`${item} appears twice among the validators`, hint);
-      seen.add(item);
+    for (const [index, validator] of validators.entries()) {
+      for (const item of describe(validator)) {
+        if (seen.has(item)) fault(`${item} appears twice among the validators`, hint, `validator[${index + 1}]`);
+        seen.add(item);
+      }
     }
   };
   unique((v) => [`the name "${v.name}"`], 'Give each validator of one chain a name of its own: name = "...".');
@@ -93,7 +103,7 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
 
   const { store } = rest;
   if (store?.etcd.some((url) => url.startsWith("https:")) && !(store.ca && store.cert && store.key)) {
-    throw fault("store.etcd uses https:// without store.ca, store.cert and store.key", "Set all three.");
+    fault("store.etcd uses https:// without store.ca, store.cert and store.key", "Set all three.");
   }
   checkThreshold(rest, fault);
   return { ...rest, home, path, keys, validators };
@@ -101,23 +111,23 @@ export function checkConfig({ key, validator, ...rest }: ConfigFile, home: strin
 
 function checkThreshold(
   { threshold, grpc, store }: Pick<ConfigFile, "threshold" | "grpc" | "store">,
-  fault: Fault,
+  fault: Complain,
 ): void {
   if (!threshold) return;
   const { id, cosigners } = threshold;
   if (id > cosigners.length) {
-    throw fault(`threshold.id is ${id}, but there are ${cosigners.length} cosigners`, "List them all, this one too.");
+    fault(`threshold.id is ${id}, but there are ${cosigners.length} cosigners`, "List them all, this one too.");
   }
   if (new Set(cosigners.map(formatHostPort)).size < cosigners.length) {
-    throw fault("threshold.cosigners has an address twice", "Give each cosigner an address of its own.");
+    fault("threshold.cosigners has an address twice", "Give each cosigner an address of its own.");
   }
-  if (!grpc) throw fault("[threshold] is set without [grpc]", "The other cosigners call on grpc.listen, so set it.");
-  if (store) throw fault("[threshold] is set with [store]", "Each cosigner needs a state of its own. Remove [store].");
+  if (!grpc) fault("[threshold] is set without [grpc]", "The other cosigners call on grpc.listen, so set it.");
+  if (store) fault("[threshold] is set with [store]", "Each cosigner needs a state of its own. Remove [store].");
 }
 
 /** What the daemon needs, beyond what the other verbs do. */
 export function checkServable({ path, validators, grpc }: Config): void {
-  if (validators.length === 0) throw new SetupError(`${path} has no validator`, "Add a [[validator]] table.");
+  if (validators.length === 0) throw new SetupError(`${path} has no validator`, 'Add one with "pawl validator add".');
   const unreachable = validators.find(({ clients }) => clients.length > 0 && !grpc);
   if (unreachable) {
     throw new SetupError(
@@ -127,7 +137,8 @@ export function checkServable({ path, validators, grpc }: Config): void {
   }
 }
 
-function checkKey(name: string, table: ConfigFile["key"][string], fault: Fault): KeyConfig {
+function checkKey(name: string, table: ConfigFile["key"][string]): KeyConfig {
+  const fault = (message: string, hint: string): SetupError => new SetupError(message, hint);
   const inService = checkServiceKey(name, table, fault);
   if (inService) return inService;
   const { file, passphrase_file, ...token } = table;

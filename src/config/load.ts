@@ -3,39 +3,70 @@ import { join } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import type { ZodIssue } from "zod/v3";
 import { SetupError } from "../common/errors.js";
-import { readText } from "../common/files.js";
+import { readConfigText } from "../common/files.js";
+import { checkHomeAccess, hasServiceHome, SERVICE_HOME } from "./access.js";
 import { type Config, checkConfig } from "./config.js";
+import { configError, type Fault, shapeFaults } from "./faults.js";
 import { checkProtocols } from "./protocols.js";
 import { configSchema } from "./schema.js";
 
 export const configPath = (home: string): string => join(home, "pawl.toml");
 
-export function loadConfig(home: string): Config {
-  const path = configPath(home);
-  if (!existsSync(path)) {
-    throw new SetupError(
-      `there is no config at ${path}, or this user may not see it`,
-      'Name the home with --home or PAWL_HOME, or make one with "pawl init".',
-    );
-  }
-  return parseConfig(readText(path, "config"), home);
+export function checkConfigExists(home: string): void {
+  checkHomeAccess(home);
+  if (existsSync(configPath(home))) return;
+  throw new SetupError(
+    `there is no config at ${configPath(home)}`,
+    hasServiceHome()
+      ? `The service's home is ${SERVICE_HOME}. For that one, run: sudo -u pawl pawl ... --home ${SERVICE_HOME}`
+      : 'Name the home with --home or PAWL_HOME, or make one with "pawl init".',
+  );
 }
 
+export function loadConfig(home: string): Config {
+  checkConfigExists(home);
+  return parseConfig(readConfigText(configPath(home)), home);
+}
+
+/** Its error names every fault. */
 export function parseConfig(text: string, home: string): Config {
   const path = configPath(home);
-  const written = parseToml(text, path);
-  const result = configSchema(home).safeParse(written);
-  if (result.success) {
-    const config = checkConfig(result.data, home, path);
-    checkProtocols(config, (written as { validator?: object[] }).validator ?? []);
-    return config;
+  const schema = configSchema(home);
+  const written = parseToml(text, path) as Tables;
+  let result = schema.safeParse(written);
+  const faults: Fault[] = [];
+  if (!result.success) {
+    faults.push(...shapeFaults(schema, result.error.issues));
+    standInFor(result.error.issues, written);
+    result = schema.safeParse(written);
   }
-  // A misspelt key is also a missing one; the misspelling is the more useful news.
-  const issues = result.error.issues.toSorted((a, b) => Number(isUnknownKey(b)) - Number(isUnknownKey(a)));
-  throw new SetupError(
-    `${path}: ${issues.slice(0, 3).map(describe).join("; ")}`,
-    "docs/configuration.md lists every key.",
-  );
+  const config = result.success ? checkConfig(result.data, home, path, faults) : undefined;
+  if (config) checkProtocols(config, (written.validator ?? []) as object[], faults);
+  if (config && faults.length === 0) return config;
+  throw configError(path, text, faults);
+}
+
+type Tables = Record<string, unknown>;
+
+/** Puts a harmless table in the place of each faulty one, so that the checks across the others can run too. */
+function standInFor(issues: readonly ZodIssue[], written: Tables): void {
+  for (const issue of issues) {
+    const [table, entry] = issue.path;
+    if (table === undefined && issue.code === "unrecognized_keys") for (const name of issue.keys) delete written[name];
+    else if (table === "grpc") written.grpc = { listen: "localhost:1" };
+    else if (table !== "key" && table !== "validator") delete written[`${table}`];
+    else if (entry !== undefined) {
+      const name = `(${table} ${entry})`;
+      const keys = { ...(written.key as Tables) };
+      const validators = written.validator as Tables[];
+      if (typeof entry === "number") {
+        // Only its key's name can still be judged. A sound one is left out, or a stand-in could seem to share a key.
+        const key = validators[entry]?.key;
+        validators[entry] = { chain_id: name, key: typeof key === "string" && !(key in keys) ? key : name };
+      }
+      written.key = { ...keys, [typeof entry === "number" ? name : entry]: { file: name } };
+    }
+  }
 }
 
 /** The parser's excerpt is left out, since a secret may have been pasted into the file. */
@@ -48,32 +79,5 @@ export function parseToml(text: string, path: string): unknown {
       `${path}, line ${error.line}, column ${error.column}: ${error.message.split("\n")[0]}`,
       'Mend that line. Text goes in straight quotes, as in chain_id = "my-chain".',
     );
-  }
-}
-
-const isUnknownKey = (issue: ZodIssue): boolean => issue.code === "unrecognized_keys";
-
-const KINDS: Record<string, string> = {
-  string: "text in quotes",
-  boolean: "true or false",
-  array: 'a list, as in ["a"] or [[validator]]',
-  object: "a table",
-};
-
-function describe(issue: ZodIssue): string {
-  const key = (...path: (string | number)[]): string =>
-    path
-      .reduce<string>((all, part) => (typeof part === "number" ? `${all}[${part + 1}]` : `${all}.${part}`), "")
-      .slice(1);
-  const where = key(...issue.path);
-  switch (issue.code) {
-    case "unrecognized_keys":
-      return `unknown key ${issue.keys.map((name) => key(...issue.path, name)).join(", ")}: correct or remove it`;
-    case "invalid_type":
-      return `${where} ${issue.received === "undefined" ? "is missing: set it to" : "must be"} ${KINDS[issue.expected] ?? issue.expected}`;
-    case "invalid_enum_value":
-      return `${where} must be one of ${issue.options.map((option) => `"${option}"`).join(", ")}`;
-    default:
-      return `${where} ${issue.message}`;
   }
 }

@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 // The v3 API costs 11 MB less resident memory than the default one.
 import { z } from "zod/v3";
 import { escapeControls, toInteger } from "../common/text.js";
+import { expandTilde } from "../common/tilde.js";
 import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import {
@@ -11,8 +12,10 @@ import {
   isLoopback,
   NODE_ADDRESS_HINT,
   parseHostPort,
+  parseListenAddress,
   parseNodeAddress,
   parseUnixAddress,
+  rpcUrl,
   UNIX_ADDRESS_HINT,
 } from "./address.js";
 import { KINDS } from "./allow.js";
@@ -42,6 +45,10 @@ const name = text.refine(
   "must have no hidden characters, and no space at either end",
 );
 const hostPort = parsed(z.string(), parseHostPort, `is not an address: ${HOST_PORT_HINT}`);
+const listenAddress = parsed(z.string(), parseListenAddress, `is not an address: ${HOST_PORT_HINT}`);
+/** One string stands for a list of one. */
+const orOne = <T extends z.ZodTypeAny>(list: T) =>
+  z.preprocess((value) => (typeof value === "string" ? [value] : value), list);
 const nodeAddress = parsed(z.string(), parseNodeAddress, `is not a node's address: ${NODE_ADDRESS_HINT}`);
 const httpUrl = z.string().refine((url) => /^https?:\/\/[^@?#]+$/.test(url) && URL.canParse(url), {
   message: "must be an http:// or https:// URL, with no user, password or query",
@@ -70,15 +77,15 @@ const serial = z
 
 /** Relative paths start at `home`. */
 export function configSchema(home: string) {
-  const path = text.transform((value) => resolve(home, value));
+  const path = text.transform((value) => resolve(home, expandTilde(value, home)));
   return z.strictObject({
     grpc: z
       .strictObject({
-        listen: hostPort,
+        listen: listenAddress,
         cert: path.default("tls/server.crt"),
         key: path.default("tls/server.key"),
         client_ca: path.default("tls/ca.crt"),
-        revoked: z.array(serial).default([]),
+        revoked: orOne(z.array(serial)).default([]),
       })
       .optional(),
     threshold: z
@@ -94,12 +101,12 @@ export function configSchema(home: string) {
         return { ...table, cert: cert ?? `${stem}.crt`, key: key ?? `${stem}.key` };
       })
       .optional(),
-    metrics: z.strictObject({ listen: hostPort }).optional(),
+    metrics: z.strictObject({ listen: listenAddress }).optional(),
     log: z.strictObject({ level: z.enum(["debug", "info", "warn", "error"]).default("info") }).default({}),
     audit: z.strictObject({ keep: integer(1_000n, 1_000_000_000n).transform(Number).default(100_000) }).default({}),
     store: z
       .strictObject({
-        etcd: z.array(etcdUrl).min(1, "must list at least one member"),
+        etcd: orOne(z.array(etcdUrl).min(1, "must list at least one member")),
         prefix: name.default("pawl"),
         ca: path.optional(),
         cert: path.optional(),
@@ -150,22 +157,19 @@ export function configSchema(home: string) {
           key: text,
           protocol: z.enum(PROTOCOL_NAMES).default("tendermint"),
           name: name.optional(),
-          nodes: z.array(nodeAddress).default([]),
+          nodes: orOne(z.array(nodeAddress)).default([]),
           identity: path.default("keys/identity.json"),
-          clients: z.array(name).default([]),
+          clients: orOne(z.array(name)).default([]),
           dialect: z.enum(DIALECTS).default("cometbft"),
           allow_sign_bytes: z.boolean().default(false),
           stop_height: integer(1n, MAX_HEIGHT).optional(),
           max_height_jump: integer(1n, MAX_HEIGHT).optional(),
-          rpc: z.array(httpUrl).default([]),
+          rpc: orOne(z.array(z.string().transform(rpcUrl).pipe(httpUrl))).default([]),
           watch_blocks: integer(1n, 100n).transform(Number).default(10),
           watch_required: z.boolean().default(false),
           reserve_heights: integer(0n, 1_000n).transform(Number).default(0),
           listen: parsed(z.string(), parseUnixAddress, `is not a socket's address: ${UNIX_ADDRESS_HINT}`).optional(),
-          allow: z
-            .array(z.enum(KINDS))
-            .min(1, `must list one or more of ${KINDS.join(", ")}`)
-            .default(["seal"]),
+          allow: orOne(z.array(z.enum(KINDS)).min(1, `must list one or more of ${KINDS.join(", ")}`)).default(["seal"]),
           creator_id: integer(1n, 2n ** 32n - 1n).optional(),
         }),
       )

@@ -4,6 +4,7 @@ import { hostname, networkInterfaces } from "node:os";
 import { join, relative, resolve } from "node:path";
 import { messageOf, PawlError } from "../common/errors.js";
 import { createFile } from "../common/files.js";
+import { checkHomeAccess } from "../config/access.js";
 import { cosignerName } from "../config/cosigner-name.js";
 import { parseConfig } from "../config/load.js";
 import type { PublicKey } from "../keys/key.js";
@@ -38,6 +39,7 @@ export interface HomePlan {
 
 /** For failing before any question is asked. A folder that holds other things, such as a passphrase file, is fine. */
 export function checkHomeIsFree(home: string, files: readonly string[] = []): void {
+  checkHomeAccess(home, PawlError);
   const own = [
     "pawl.toml",
     "state.db",
@@ -48,7 +50,7 @@ export function checkHomeIsFree(home: string, files: readonly string[] = []): vo
   if (!taken) return;
   throw new PawlError(
     `${join(home, taken)} already exists`,
-    "Nothing was changed. Choose another --home, or add a [[validator]] to the config of this one.",
+    'Nothing was changed. To add a chain to this home, run "pawl validator add". Or choose another --home.',
   );
 }
 

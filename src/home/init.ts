@@ -22,13 +22,15 @@ import { isNewKey, type KeyChoices, keyTable, obtainKey, type Prompts } from "./
 import { type Identified, identified } from "./ledger.js";
 import { readStateFile } from "./state-files.js";
 
-export const KEY_FILE = "keys/main.json";
+const KEY_FILE = "keys/main.json";
 export const IDENTITY_FILE = "keys/identity.json";
 
 export interface InitChoices extends Closing, KeyChoices {
   readonly chain: string;
   readonly protocol?: ProtocolName;
   readonly state?: string;
+  /** The key has never signed on this chain. */
+  readonly fresh?: boolean;
   readonly dialect?: Dialect;
   readonly node?: readonly NodeAddress[];
   readonly listen?: UnixAddress;
@@ -36,6 +38,26 @@ export interface InitChoices extends Closing, KeyChoices {
   readonly grpc?: HostPort;
   readonly metrics?: HostPort;
   readonly rpc?: readonly string[];
+}
+
+export const hasHistory = (choices: InitChoices): boolean =>
+  choices.state !== undefined || choices.fresh === true || closesSomething(choices);
+
+/** A key that exists comes with what it has signed, and a new key cannot. */
+export function checkHistory(choices: InitChoices, option = "--key"): void {
+  if (choices.key !== undefined && !hasHistory(choices) && !PROTOCOLS[choices.protocol ?? "tendermint"].unguarded) {
+    throw new UsageError(
+      `${option} needs the key's sign state, or Pawl could sign again what was signed before`,
+      "Stop the old signer and add --state FILE. If the key has never signed on this chain, add --fresh. " +
+        "If its state is lost, add --from-chain or --height H.",
+    );
+  }
+  if (isNewKey(choices) && choices.state !== undefined) {
+    throw new UsageError(
+      "--state belongs to an existing key",
+      "Add --key FILE or a token's --module, or leave --state out.",
+    );
+  }
 }
 
 export async function initHome(
@@ -70,7 +92,7 @@ export async function initHome(
 }
 
 /** A protocol that has only one kind of key needs no --algorithm. */
-function withAlgorithm(choices: InitChoices): InitChoices {
+export function withAlgorithm<T extends InitChoices>(choices: T): T {
   const { algorithms } = PROTOCOLS[choices.protocol ?? "tendermint"];
   return algorithms.length === 1 ? { ...choices, algorithm: choices.algorithm ?? algorithms[0] } : choices;
 }
@@ -92,8 +114,24 @@ async function checkedFloor(
   return floor;
 }
 
+export function validatorTable(choices: InitChoices, key: string): Record<string, unknown> {
+  const { chain, protocol, node, listen, allow, grpc, rpc, dialect } = choices;
+  const nodes = node?.map(({ url }) => url);
+  return {
+    chain_id: chain,
+    protocol,
+    key,
+    nodes,
+    listen: listen?.url,
+    allow,
+    clients: grpc && ["client"],
+    rpc,
+    dialect,
+  };
+}
+
 function configText(choices: InitChoices, home: string): string {
-  const { chain, protocol, node, listen, allow, grpc, metrics, rpc, dialect } = choices;
+  const { grpc, metrics } = choices;
   const config = stringify({
     grpc: grpc && {
       listen: formatHostPort(grpc),
@@ -103,19 +141,7 @@ function configText(choices: InitChoices, home: string): string {
     },
     metrics: metrics && { listen: formatHostPort(metrics) },
     key: { main: keyTable(choices, KEY_FILE, home) },
-    validator: [
-      {
-        chain_id: chain,
-        protocol,
-        key: "main",
-        nodes: node?.map(({ url }) => url),
-        listen: listen?.url,
-        allow,
-        clients: grpc && ["client"],
-        rpc,
-        dialect,
-      },
-    ],
+    validator: [validatorTable(choices, "main")],
   });
   return `${config.trimEnd()}\n`;
 }

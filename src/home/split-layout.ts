@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
-import { readText } from "../common/files.js";
+import { readConfigText, readText } from "../common/files.js";
 import { formatHostPort, type HostPort, isLoopback } from "../config/address.js";
 import type { Config, KeyConfig, ValidatorConfig } from "../config/config.js";
 import { parseToml } from "../config/load.js";
@@ -39,7 +39,7 @@ export function layOutCosigner(
   const { id, cosigners, passphraseFile, authority } = place;
   const address = cosigners[id - 1] as HostPort;
   // The tables as the operator wrote them, so that every setting goes along.
-  const written = fieldsOf(parseToml(readText(source.path, "config"), source.path));
+  const written = fieldsOf(parseToml(readConfigText(source.path), source.path));
   const tableOf = (validator: ValidatorConfig): Fields =>
     fieldsOf((written.validator as unknown[])[source.validators.indexOf(validator)]);
   const files: Record<string, string> = {};

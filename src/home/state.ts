@@ -4,14 +4,14 @@ import { PawlError } from "../common/errors.js";
 import type { Position } from "../guard/position.js";
 import { keepOnRecord } from "../keys/open.js";
 import type { Entry } from "../ledger/entry.js";
-import { importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
+import { type Floor, importFloor, raise, refuseUnlessLive, resume, takeBack } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
 import { type Closing, checkClosing, closesSomething } from "./checks/closing.js";
 import { cosignerDoubts } from "./checks/cosigners.js";
-import { type Asker, settle, warn } from "./checks/doubt.js";
+import { type Asker, type Doubt, settle, warn } from "./checks/doubt.js";
 import { statesElsewhere } from "./checks/elsewhere.js";
 import { readKnown } from "./checks/known.js";
-import { checkOldSigner } from "./checks/old-signer.js";
+import { checkOldSigner, type OldSigner } from "./checks/old-signer.js";
 import { takeBackDoubts } from "./checks/take-back.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
@@ -44,10 +44,9 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
   );
   const { state } = await readKnown(one);
   if (state) throw exists;
-  const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
+  const { floor, doubts } = await checkFirstState(one, closing, asker);
   const { position } = floor;
-  doubts.push(...(await cosignerDoubts(one, position, closesSomething(closing))));
-  settle([...(await statesElsewhere(one, position, "typed", asker)), ...doubts], asker);
+  settle(doubts, asker);
   const change = { kind: "init", caller: operator(), floor: position } as const;
   const result = await write(one, position, (ledger) => ledger.create(change), true);
   if (!result.written) throw exists;
@@ -55,27 +54,49 @@ export async function initState(one: Resident, closing: Closing, asker: Asker): 
   return result;
 }
 
-/** With `takingBack`, it also opens a validator that was handed over. */
-export async function importState(one: Resident, path: string, takingBack: boolean, asker: Asker): Promise<Result> {
-  const file = resolve(path);
-  const first = await readStateFile(one, file, (text) => warn(asker, text));
+interface Checked {
+  readonly floor: Floor;
+  readonly doubts: Doubt[];
+}
+
+/** For a validator that has no state, and no state file. */
+export async function checkFirstState(one: Resident, closing: Closing, asker: Asker): Promise<Checked> {
+  const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
+  doubts.push(...(await cosignerDoubts(one, floor.position, closesSomething(closing))));
+  return { floor, doubts: [...(await statesElsewhere(one, floor.position, "typed", asker)), ...doubts] };
+}
+
+/** For taking an old signer's state into a home that exists. */
+export async function checkImport(
+  one: Resident,
+  old: OldSigner,
+  asker: Asker,
+  { takingBack = false, wait = true } = {},
+): Promise<Checked & { readonly isBack: boolean; readonly isFirst: boolean }> {
   const known = await readKnown(one);
   const { state } = known;
   const isBack = takingBack && state?.standing.name === "handed_over";
   if (state && !isBack) refuseUnlessLive(one.protocol, state);
 
-  const old = { stateFiles: [file], floor: first };
-  const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one) });
+  const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one), wait });
   if (isBack) doubts.push(...takeBackDoubts(one, floor, known));
   if (!state) {
     const origin = floor.signature || floor.handover ? "file that names its chain" : "file";
     doubts.push(...(await statesElsewhere(one, floor.position, origin, asker)));
     doubts.push(...(await cosignerDoubts(one, floor.position, false)));
   }
+  return { floor, doubts, isBack, isFirst: !state };
+}
+
+/** With `takingBack`, it also opens a validator that was handed over. */
+export async function importState(one: Resident, path: string, takingBack: boolean, asker: Asker): Promise<Result> {
+  const file = resolve(path);
+  const old = { stateFiles: [file], floor: await readStateFile(one, file, (text) => warn(asker, text)) };
+  const { floor, doubts, isBack, isFirst } = await checkImport(one, old, asker, { takingBack });
   settle(doubts, asker);
   const change: Write = async (ledger) =>
     (isBack ? await takeBack(ledger, floor, operator()) : undefined) ?? importFloor(ledger, floor, operator());
-  const result = await write(one, floor.position, change, !state);
+  const result = await write(one, floor.position, change, isFirst);
   await recordKey(one);
   return result;
 }

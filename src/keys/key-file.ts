@@ -1,12 +1,13 @@
 // A key in a file, encrypted or plain.
+import { isUtf8 } from "node:buffer";
 import { SetupError } from "../common/errors.js";
-import { othersCanRead, parseJson, readText } from "../common/files.js";
+import { decodeText, othersCanRead, parseJson, type ReadOptions, readBytes } from "../common/files.js";
 import { type Fields, fieldsOf } from "./fields.js";
 import { decryptKey, encryptKey, KEYSTORE_FORMAT, type Keystore, parseKeystore } from "./file/keystore.js";
 import { type BareKeyOptions, encodePlainKey, parseBareKey, parseJsonKey } from "./file/plain-key.js";
 import type { AlgorithmName } from "./key.js";
 import type { PrivateKey } from "./private-key.js";
-import { type AskSecret, findSecret, type SecretSource } from "./secret.js";
+import { type AskSecret, findSecret, type SecretSource, withPassphrase } from "./secret.js";
 
 export type KeyFile = Keystore | PrivateKey;
 
@@ -15,6 +16,24 @@ export const isKeystore = (file: KeyFile): file is Keystore => "ciphertext" in f
 /** A keystore, or without a passphrase a priv_validator_key.json. */
 export const encodeKeyFile = (key: PrivateKey, passphrase: string | undefined): Promise<string> =>
   passphrase === undefined ? encodePlainKey(key) : encryptKey(key, passphrase);
+
+/** A key of raw bytes, as older tmkms wrote them, is given as base64. */
+function readKeyText(path: string, warn: BareKeyOptions["warn"], options?: ReadOptions): string {
+  const bytes = readBytes(path, "key file", options);
+  try {
+    if (![32, 64].includes(bytes.length) || looksLikeText(bytes)) return decodeText(bytes, `key file ${path}`);
+    warn(`${path} was read as a key of ${bytes.length} raw bytes: check that the public key is your validator's`);
+    return bytes.toString("base64");
+  } finally {
+    bytes.fill(0);
+  }
+}
+
+/** Any 32 bytes make a key, so a short text in the wrong place must not be taken for one. */
+function looksLikeText(bytes: Buffer): boolean {
+  if (isUtf8(bytes) && /^[\P{Cc}\t\r\n]*$/u.test(bytes.toString())) return true;
+  return [bytes, Buffer.from(bytes).swap16()].some((utf16) => /^\uFEFF?[ -~\t\r\n]*$/.test(utf16.toString("utf16le")));
+}
 
 /** Undefined for a bare key. */
 const jsonIn = (text: string, path: string): Fields | undefined =>
@@ -36,11 +55,11 @@ async function parseKeyFile(text: string, path: string, options: BareKeyOptions)
 
 /** One of Pawl's own keys, which nobody else may be able to read. */
 export const readKeyFile = (path: string, warn: BareKeyOptions["warn"] = () => {}): Promise<KeyFile> =>
-  parseKeyFile(readText(path, "key file", { secret: true }), path, { warn });
+  parseKeyFile(readKeyText(path, warn, { secret: true }), path, { warn });
 
 export async function unlock(file: KeyFile, source: Omit<SecretSource, "kind" | "subject">): Promise<PrivateKey> {
   if (!isKeystore(file)) return file;
-  return decryptKey(file, await findSecret({ kind: "passphrase", subject: file.path, ...source }));
+  return withPassphrase({ subject: file.path, ...source }, async (from) => decryptKey(file, await findSecret(from)));
 }
 
 export interface ForeignKeyOptions extends BareKeyOptions {
@@ -62,7 +81,7 @@ export async function readForeignKey(path: string, options: ForeignKeyOptions): 
     }
     if (othersCanRead(path)) warn(`other users can read the key file ${path}. Run: chmod 600 ${path}`);
   };
-  const text = readText(path, "key file");
+  const text = readKeyText(path, warn);
   const json = jsonIn(text, path);
   if (json && isGethKeystore(json)) {
     checkBeforeUnlocking("secp256k1eth");

@@ -2,6 +2,7 @@
 import type { Config, KeyConfig } from "../config/config.js";
 import { openFileKey, readFilePublicKey } from "./file/file-key.js";
 import type { Key, PublicKey } from "./key.js";
+import { isKeystore, readKeyFile } from "./key-file.js";
 import type { AccessOptions, OpenOptions } from "./options.js";
 import type { KeyRecord, OutsideKeyConfig } from "./outside/record.js";
 import type { AskSecret } from "./secret.js";
@@ -27,6 +28,12 @@ export function secretFilesOf(config: KeyConfig): (string | undefined)[] {
   if (config.kind === "token") return [config.pin_file];
   if (config.kind === "aws") return [];
   return [config.login.by === "token" ? config.login.token_file : config.login.secret_id_file];
+}
+
+/** Whether opening the key takes a secret that no file holds. A running signer cannot ask for one. */
+export async function needsTyping(config: KeyConfig): Promise<boolean> {
+  if (config.kind !== "file") return config.kind === "token" && config.pin_file === undefined;
+  return config.passphrase_file === undefined && isKeystore(await readKeyFile(config.file));
 }
 
 /** For a verb that adds a key or gives it sign state, which counts as the key's first use. */

@@ -1,6 +1,7 @@
 // Where a passphrase or a PIN comes from. It is never an argument or an environment variable.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { isatty } from "node:tty";
 import { SetupError } from "../common/errors.js";
 import { readText } from "../common/files.js";
 
@@ -40,6 +41,29 @@ export async function findSecret(source: SecretSource): Promise<string> {
     `no ${kind} was given for ${subject}`,
     `${setting} a systemd credential named "${id}", type it at a terminal, or pipe it to standard input.`,
   );
+}
+
+export class WrongPassphrase extends SetupError {}
+
+const TRIES = 3;
+
+/** A passphrase that was mistyped at a terminal is asked for again. A PIN never is, since a token counts the tries. */
+export async function withPassphrase<T>(
+  source: Omit<SecretSource, "kind">,
+  use: (source: SecretSource) => Promise<T>,
+): Promise<T> {
+  let asking: SecretSource = { ...source, kind: "passphrase" };
+  const isTyped = source.ask && secretFileOf(asking) === undefined && isatty(0);
+  for (let tries = 1; ; tries++) {
+    try {
+      return await use(asking);
+    } catch (error) {
+      if (!(error instanceof WrongPassphrase) || !isTyped || tries === TRIES) throw error;
+      const ask: AskSecret = async (what) =>
+        (await source.ask?.(`${what} again (that was wrong; try ${tries + 1} of ${TRIES})`)) || Promise.reject(error);
+      asking = { ...asking, ask };
+    }
+  }
 }
 
 /** The file's one line. Blank lines and line ends are no part of the secret; spaces on the line are. */

@@ -1,4 +1,5 @@
 import { readFileSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { z } from "zod/v3";
@@ -14,7 +15,7 @@ describe("a bad config names the file, the key and the fix", () => {
     [KEY + validator("stop_hieght = 5"), "unknown key validator[1].stop_hieght: correct or remove it"],
     [`[grcp]\n${KEY}`, "unknown key grcp"],
     [`${KEY}[[validator]]\nkey = "main"`, "validator[1].chain_id is missing: set it to text in quotes"],
-    [KEY + validator('nodes = "tcp://a:1"'), "validator[1].nodes must be a list"],
+    [KEY + validator("nodes = 1"), "validator[1].nodes must be a list"],
     [KEY + validator('nodes = ["a:1"]'), 'validator[1].nodes[1] is not a node\'s address: write "tcp://HOST:PORT"'],
     [KEY + validator("stop_height = 1.5"), "stop_height must be a whole number from 1 to 9223372036854775807"],
     [KEY + validator('dialect = "v0.38"'), 'dialect must be one of "cometbft"'],
@@ -50,6 +51,68 @@ describe("a bad config names the file, the key and the fix", () => {
   });
 });
 
+describe("all faults come at once, each with its line", () => {
+  const faultsOf = (text) => {
+    try {
+      return parseConfig(text, "/h");
+    } catch ({ message }) {
+      return message.replaceAll("/h/pawl.toml, ", "").split("\n");
+    }
+  };
+
+  it("within tables and across them", () => {
+    const text = `[metrcs]
+[log]
+level = "loud"
+${KEY}passphrase-file = "p"
+[key.half]
+module = "m.so"
+[[validator]]
+chain_id = "a"
+key = "mian"
+stop_hieght = 5
+nodes = [
+  "tcp://a:1",
+  "a:2",
+]
+[[validator]]
+chain_id = "b"
+key = "main"
+watch_required = true
+[[validator]]
+chain_id = "b"
+key = "half"
+`;
+    expect(faultsOf(text)).toEqual(
+      [
+        /^line 1: unknown key metrcs.*did you mean metrics\?/,
+        /^line 3: log.level must be one of/,
+        /^line 6: unknown key key.main.passphrase-file.*did you mean passphrase_file\?/,
+        /^line 7: key.half is neither/,
+        /^line 11: validator\[1].key names no key: "mian"/,
+        /^line 12: .*did you mean stop_height\?/,
+        /^line 15: validator\[1].nodes\[2] is not/,
+        /^line 20: validator\[2].watch_required is set without rpc/,
+        /^line 21: the name "b" appears twice/,
+      ].map((fault) => expect.stringMatching(fault)),
+    );
+  });
+
+  it("with no guess where nothing is near", () => {
+    expect(faultsOf(KEY + validator("colour = 1"))).toEqual([
+      "line 6: unknown key validator[1].colour: correct or remove it",
+    ]);
+  });
+});
+
+it("a config as people type it means the same as the strict one", () => {
+  const config = (listen, file, settings) =>
+    parseConfig(`[metrics]\nlisten = "${listen}"\n[key.main]\nfile = "${file}"\n${validator(settings)}`, "/h");
+  expect(config(":26661", "~/k.json", 'nodes = "tcp://a:1"\nclients = "c"\nrpc = "tcp://a:2"')).toEqual(
+    config("0.0.0.0:26661", join(homedir(), "k.json"), 'nodes = ["tcp://a:1"]\nclients = ["c"]\nrpc = ["http://a:2"]'),
+  );
+});
+
 describe("a config as people save it", () => {
   const text = KEY + validator('name = "größe"\nstop_height = 9223372036854775807');
   it.each([
@@ -57,6 +120,7 @@ describe("a config as people save it", () => {
     ["with CRLF and blank lines", `\r\n${text.replaceAll("\n", "\r\n\r\n")}`],
     ["in UTF-16 LE", Buffer.from(`\uFEFF${text}`, "utf16le")],
     ["in UTF-16 BE with no mark", Buffer.from(text, "utf16le").swap16()],
+    ["with a Windows-1252 byte in a comment", Buffer.concat([Buffer.from("# caf\xe9\n", "latin1"), Buffer.from(text)])],
     ["with the height quoted", text.replace(/\d{19}/, '"$&"')],
   ])("reads the same %s", (_, content) => {
     const home = tempDir();
@@ -67,7 +131,7 @@ describe("a config as people save it", () => {
   });
 
   it.each([
-    [Buffer.from(text, "latin1"), "save it as UTF-8"],
+    [Buffer.from(text, "latin1"), "on line 6 If it is the right file, save it as UTF-8"],
     [Buffer.alloc(5 << 20, "#"), "larger than 4 MiB"],
   ])("names an unreadable one: %#", (content, cause) => {
     const home = tempDir();

@@ -1,7 +1,7 @@
 // What the files around a state file or a key say about it, if they lie in a node's home.
 import { readdirSync, type Stats, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { readJson, readText } from "../../common/files.js";
+import { readConfigText, readJson } from "../../common/files.js";
 import { isAbove, type Position } from "../../guard/position.js";
 import { fieldsOf } from "../../keys/fields.js";
 import { readFloor } from "../../protocols/tendermint/state-file.js";
@@ -36,7 +36,7 @@ export function signsOfReset({ address }: Identified, stateFile: string): Doubt[
 /** A node that went over to a remote signer keeps the state file of that day. */
 export function signsOfDisuse(stateFile: string): Doubt[] {
   const data = dirname(resolve(stateFile));
-  const config = attempt(() => readText(join(data, "../config/config.toml"), "config")) ?? "";
+  const config = attempt(() => readConfigText(join(data, "../config/config.toml"))) ?? "";
   const hasSigner = /^\s*priv_validator_laddr\s*=\s*["']\w|^\[priv-validator\][^[]*^\s*laddr\s*=\s*["']\w/m.test(
     config,
   );

@@ -8,6 +8,7 @@ import {
   type Found,
   isWanted,
   listOf,
+  mapped,
   nonEmpty,
   type Place,
   type Reading,
@@ -50,7 +51,7 @@ const CONFIG = z.object({
 export async function readKms(path: string, reading: Reading): Promise<Found[]> {
   const { warn, leave, workdir } = reading;
   const { chains, validators, keys, grpc } = shaped(CONFIG, readYaml(path), path);
-  const inHome = (file: string): string => resolve(workdir ?? dirname(path), file);
+  const inHome = (file: string): string => resolve(workdir ?? dirname(path), mapped(file, reading));
   if (grpc) leave("the grpc section and its keys: Pawl signs only for validators");
   for (const id of [...keys.flatMap(({ chain_ids }) => chain_ids), ...validators.map(({ chain_id }) => chain_id)]) {
     if (!chains.some((chain) => chain.id === id)) leave(`chain ${id}: it is not under "chains"`);

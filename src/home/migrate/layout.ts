@@ -32,18 +32,37 @@ export interface Settings {
   readonly passphraseFile?: string;
 }
 
-export function layOut(validators: readonly Validator[], { home, grpc, metrics, passphraseFile }: Settings): Layout {
-  const newIdentity = encodeIdentity();
+/** What a home that exists has to say about the names. */
+export interface Names {
+  readonly keys?: ReadonlyMap<Validator["key"], string>;
+  /** The text of its identity file, for validators that bring none. */
+  readonly identity?: string;
+  isFree?(file: string, content: string): boolean;
+}
+
+export function layOut(validators: readonly Validator[], settings: Settings, names: Names = {}): Layout {
+  const { home, grpc, metrics, passphraseFile } = settings;
+  const newIdentity = names.identity ?? encodeIdentity();
   const keys = [...new Set(validators.map(({ key }) => key))];
   const identities = [...new Set(validators.map(({ identity = newIdentity }) => identity))];
-  const keyName = (key: Validator["key"]): string => (key === keys[0] ? "main" : `key-${keys.indexOf(key) + 1}`);
+  const keyName = (key: Validator["key"]): string =>
+    names.keys?.get(key) ?? (key === keys[0] ? "main" : `key-${keys.indexOf(key) + 1}`);
   const keyFile = (key: PrivateKey): string => `keys/${keyName(key)}.json`;
-  const identityFile = (identity = newIdentity): string =>
-    identity === identities[0] ? "keys/identity.json" : `keys/identity-${identities.indexOf(identity) + 1}.json`;
+  const placed = new Map<string, string>();
+  /** The first of keys/STEM, keys/STEM-2 and so on that has this content or is free. */
+  const fileFor = (content: string, stem: string, ending = ""): string => {
+    for (let number = 1; ; number++) {
+      const file = `keys/${stem}${number === 1 ? "" : `-${number}`}${ending}`;
+      if ((placed.get(file) ?? content) !== content || names.isFree?.(file, content) === false) continue;
+      placed.set(file, content);
+      return file;
+    }
+  };
+  const identityFile = (identity = newIdentity): string => fileFor(identity, "identity", ".json");
   const held = keys.filter((key) => "table" in key);
   // Keys with one PIN share its file, so that a wrong PIN is tried once for them all.
   const pins = [...new Set(held.flatMap(({ pin }) => pin ?? []))];
-  const pinFile = (pin: string): string => (pin === pins[0] ? "keys/pin" : `keys/pin-${pins.indexOf(pin) + 1}`);
+  const pinFile = (pin: string): string => fileFor(`${pin}\n`, "pin");
   const connectors = [...new Set(held.map(({ connector = "" }) => connector))].join("");
   const tableOf = (key: Validator["key"]): KeyTable => {
     if (!("table" in key)) return { file: keyFile(key), passphrase_file: passphraseFile };

@@ -3,12 +3,12 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod/v3";
 import { SetupError } from "../../common/errors.js";
-import { readText } from "../../common/files.js";
+import { readConfigText } from "../../common/files.js";
 import { formatHostPort, parseHostPort } from "../../config/address.js";
 import { parseToml } from "../../config/load.js";
 import { readForeignKey } from "../../keys/key-file.js";
 import { readChainId } from "./genesis.js";
-import { type Found, isWanted, type Reading, shaped } from "./source.js";
+import { type Found, isWanted, mapped, type Reading, shaped } from "./source.js";
 
 const optional = z.string().optional();
 
@@ -25,7 +25,7 @@ const CONFIG = z.object({
 
 export async function readNode(home: string, reading: Reading): Promise<Found[]> {
   const path = join(home, "config/config.toml");
-  const config = shaped(CONFIG, existsSync(path) ? parseToml(readText(path, "config"), path) : {}, path);
+  const config = shaped(CONFIG, existsSync(path) ? parseToml(readConfigText(path), path) : {}, path);
   const table = config["priv-validator"];
   const laddr = config.priv_validator_laddr || table.laddr;
   if (laddr) {
@@ -34,19 +34,15 @@ export async function readNode(home: string, reading: Reading): Promise<Found[]>
       "Give that signer's files instead. If no signer has served this node yet, empty that address and try again.",
     );
   }
-  const keyFile = resolve(
-    home,
-    config.priv_validator_key_file || table["key-file"] || "config/priv_validator_key.json",
-  );
+  const inHome = (file: string): string => resolve(home, mapped(file, reading));
+  const keyFile = inHome(config.priv_validator_key_file || table["key-file"] || "config/priv_validator_key.json");
   const stateFile = config.priv_validator_state_file || table["state-file"] || "data/priv_validator_state.json";
-  const genesis = resolve(home, config.genesis_file || config["genesis-file"] || "config/genesis.json");
+  const genesis = inHome(config.genesis_file || config["genesis-file"] || "config/genesis.json");
   const chainId = (reading.chains?.length === 1 && reading.chains[0]) || readChainId(genesis);
   if (!isWanted(chainId, reading)) return [];
   const key = await readForeignKey(keyFile, { warn: reading.warn });
   const rpc = rpcOf(config.rpc, reading);
-  return [
-    { tool: "node", chainId, key, keyFiles: [keyFile], stateFiles: [resolve(home, stateFile)], connections: [], rpc },
-  ];
+  return [{ tool: "node", chainId, key, keyFiles: [keyFile], stateFiles: [inHome(stateFile)], connections: [], rpc }];
 }
 
 /** The node may list several addresses. One that stands for all of its machine's is called on loopback. */

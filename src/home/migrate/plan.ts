@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { messageOf, SetupError, UsageError } from "../../common/errors.js";
 import { type NodeAddress, parseNodeAddress, socketOf } from "../../config/address.js";
+import type { ValidatorConfig } from "../../config/config.js";
 import { heightOf } from "../../guard/position.js";
 import { encodeIdentity } from "../../keys/identity.js";
 import { readForeignKey } from "../../keys/key-file.js";
@@ -10,7 +11,7 @@ import type { Floor } from "../../ledger/floors.js";
 import type { Dialect } from "../../protocols/tendermint/rules.js";
 import { highestFloor } from "../../protocols/tendermint/state-file.js";
 import { readSources } from "./read.js";
-import type { Connection, Found, Reading } from "./source.js";
+import { type Connection, type Found, mapped, type Reading } from "./source.js";
 
 /** The port on which nodes usually wait for a signer. */
 const FIRST_PORT = 26659;
@@ -21,7 +22,9 @@ export interface Named<T> {
   readonly value: T;
 }
 
-export interface Choices extends Pick<Reading, "chains" | "workdir" | "nodes" | "reach" | "mustReach"> {
+export interface Choices extends Pick<Reading, "chains" | "workdir" | "pathMaps" | "nodes" | "reach" | "mustReach"> {
+  /** The validators that the home has already, whose names and ports are taken. */
+  readonly present?: readonly Pick<ValidatorConfig, "name" | "nodes">[];
   /** Nodes will call Pawl, so a validator need not dial any. */
   readonly grpc?: boolean;
   /** These replace the RPC that a node's config names. */
@@ -59,14 +62,22 @@ export async function planMigration(paths: readonly string[], choices: Choices =
   }
 
   const validators: Validator[] = [];
-  let port = FIRST_PORT;
+  const { present = [] } = choices;
+  const ports = new Set(present.flatMap(({ nodes }) => nodes.map((node) => "port" in node && node.port)));
+  const freeAddress = (): string => {
+    let port = FIRST_PORT;
+    while (ports.has(port)) port++;
+    ports.add(port);
+    return `tcp://127.0.0.1:${port}`;
+  };
   for (const { connections, ...source } of found) {
     const { chainId, tool } = source;
-    const twins = validators.filter((other) => other.chainId === chainId).length;
-    const name = twins === 0 ? chainId : `${chainId}/${twins + 1}`;
+    const taken = [...present, ...validators].map((other) => other.name);
+    let name = chainId;
+    for (let number = 2; taken.includes(name); number++) name = `${chainId}/${number}`;
     const chosen = (choices.nodes ?? []).filter(({ validator = name }) => validator === name).map(({ node }) => node);
-    const urls = connections.map(({ url }) => url);
-    if (tool === "node" && urls.length + chosen.length === 0 && !choices.grpc) urls.push(`tcp://127.0.0.1:${port++}`);
+    const urls = connections.map(({ url }) => url.replace(/(?<=^unix:\/\/).+/, (path) => mapped(path, reading)));
+    if (tool === "node" && urls.length + chosen.length === 0 && !choices.grpc) urls.push(freeAddress());
     const nodes = chosen.length > 0 ? chosen : nodesOf(urls, reading);
     if (nodes.length === 0 && !choices.grpc && !source.cluster)
       warnings.add(`${name} has no node to dial. Give --node or --grpc.`);
@@ -95,7 +106,7 @@ function floorOf(source: Omit<Found, "connections">, warn: Reading["warn"]): Pro
       throw new SetupError(
         `the state file ${path} of ${source.chainId} does not exist, or this user may not see it`,
         "Without it Pawl could sign again what was signed before. If the old signer ran in another folder, give " +
-          "--workdir. To leave a chain out, name the others with --chain. If the file is lost, see docs/migrating.md.",
+          "--workdir; in a container, --map-path. To leave a chain out, name the others with --chain. If the file is lost, see docs/migrating.md.",
       );
     }
   }

@@ -2,7 +2,7 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { SetupError } from "../../common/errors.js";
-import { readText } from "../../common/files.js";
+import { readConfigText } from "../../common/files.js";
 import { readHorcrux } from "./horcrux.js";
 import { readKms } from "./kms.js";
 import { readNode } from "./node.js";
@@ -41,7 +41,7 @@ function identify(path: string): [string, Found["tool"]] {
     if (has("config/priv_validator_key.json")) return [path, "node"];
     throw new SetupError(`${path} holds no signer's or node's config, or this user may not see it`, KNOWN_SOURCES);
   }
-  const text = readText(path, "config");
+  const text = readConfigText(path);
   const tool = SIGNS.find(([, sign]) => sign.test(text))?.[0];
   if (tool) return [path, tool];
   if (basename(path) === "config.toml" && basename(dirname(path)) === "config") return [resolve(path, "../.."), "node"];

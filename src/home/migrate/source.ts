@@ -1,10 +1,10 @@
 // What a reader finds in another signer's files, and what the readers share.
 import { existsSync, realpathSync } from "node:fs";
-import { dirname, isAbsolute, resolve } from "node:path";
+import { dirname, isAbsolute, relative, resolve } from "node:path";
 import { parseDocument } from "yaml";
 import { z } from "zod/v3";
 import { explain, PawlError, SetupError } from "../../common/errors.js";
-import { readText } from "../../common/files.js";
+import { readConfigText } from "../../common/files.js";
 import type { NodeAddress } from "../../config/address.js";
 import type { PublicKey } from "../../keys/key.js";
 import type { PrivateKey } from "../../keys/private-key.js";
@@ -62,6 +62,8 @@ export interface Reading {
   readonly chains?: readonly string[];
   /** The folder in which the old signer ran. */
   readonly workdir?: string;
+  /** For a signer that ran in a container: where each of its folders is on this machine. */
+  readonly pathMaps?: readonly { readonly inside: string; readonly outside: string }[];
   /** These replace a validator's nodes. With only one validator, they need not name it. */
   readonly nodes?: readonly { readonly validator?: string; readonly node: NodeAddress }[];
   /** Asks a token or a service for its key. Without this, such keys are left out. */
@@ -116,7 +118,7 @@ export function shaped<T>(schema: z.ZodType<T, z.ZodTypeDef, unknown>, data: unk
 
 /** Scalars stay text, so that a chain ID such as 1e3 is not taken for a number. */
 export function readYaml(path: string): unknown {
-  const text = readText(path, "config");
+  const text = readConfigText(path);
   const document = parseDocument(text, { schema: "failsafe", customTags: ["null"], merge: true, logLevel: "error" });
   const [error] = document.errors;
   if (error) throw unusable(path, `line ${error.linePos?.[0].line} is not valid YAML (${error.code})`);
@@ -127,9 +129,19 @@ export function readYaml(path: string): unknown {
   }
 }
 
+/** Where a path that the old signer used is on this machine. The map of the deepest folder applies. */
+export function mapped(path: string, { pathMaps = [] }: Reading): string {
+  if (!isAbsolute(path)) return path;
+  const [map] = pathMaps
+    .filter(({ inside }) => relative(inside, path).split("/")[0] !== "..")
+    .sort((a, b) => b.inside.length - a.inside.length);
+  return map ? resolve(map.outside, relative(map.inside, path)) : path;
+}
+
 /** Where a path in `config` leads, for a tool that starts relative paths at its working directory. */
-export function fromWorkdir(file: string, config: string, { workdir }: Reading): string {
-  if (workdir !== undefined || isAbsolute(file)) return resolve(workdir ?? "/", file);
+export function fromWorkdir(file: string, config: string, reading: Reading): string {
+  const { workdir } = reading;
+  if (workdir !== undefined || isAbsolute(file)) return resolve(workdir ?? "/", mapped(file, reading));
   const beside = resolve(dirname(config), file);
   const [first = beside, second = first] = [beside, resolve(file)].filter((path) => existsSync(path));
   if (first === second || realpathSync(first) === realpathSync(second)) return first;

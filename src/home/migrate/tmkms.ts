@@ -1,7 +1,7 @@
 // A tmkms.toml.
 import { isAbsolute } from "node:path";
 import { z } from "zod/v3";
-import { readText } from "../../common/files.js";
+import { readConfigText } from "../../common/files.js";
 import { toInteger, toJson } from "../../common/text.js";
 import { parseToml } from "../../config/load.js";
 import { readForeignKey } from "../../keys/key-file.js";
@@ -57,7 +57,7 @@ type Key = { readonly name: string; readonly chainIds: readonly string[]; readon
 
 export async function readTmkms(path: string, reading: Reading): Promise<Found[]> {
   const { warn, leave, workdir } = reading;
-  const config = shaped(CONFIG, parseToml(readText(path, "config"), path), path);
+  const config = shaped(CONFIG, parseToml(readConfigText(path), path), path);
   const { keys, otherProviders } = keysOf(config, path, reading);
   if (config.tx_signer) leave("tx_signer: Pawl signs no transactions");
   const keyOf = (chainId: string): Key | undefined => {

@@ -7,7 +7,7 @@ import { fromHex } from "../../common/text.js";
 import { ethereumAddress } from "../algorithms/secp256k1.js";
 import { type Fields, fieldsOf } from "../fields.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
-import { findSecret, type SecretSource, strayCharacterHint } from "../secret.js";
+import { findSecret, type SecretSource, strayCharacterHint, WrongPassphrase, withPassphrase } from "../secret.js";
 
 /** Of n × r × p: four times geth's own cost. It bounds both the time and the memory, which is 1 GiB at most. */
 const MAX_SCRYPT_COST = 2 ** 23;
@@ -98,7 +98,7 @@ async function findAndDecrypt(keystore: GethKeystore, source: SecretSource): Pro
   }
   const secret = decrypt(keystore, passphrase) ?? decrypt(keystore, "");
   if (secret) return secret;
-  throw new SetupError(
+  throw new WrongPassphrase(
     `the passphrase for ${source.subject} is wrong, or the file is damaged`,
     strayCharacterHint(passphrase) ??
       "Give the password that geth has for this account, with --source-passphrase-file.",
@@ -111,7 +111,7 @@ export async function openGethKeystore(
   source: Pick<SecretSource, "ask" | "file">,
 ): Promise<PrivateKey> {
   const keystore = parseGethKeystore(file, path);
-  const secret = await findAndDecrypt(keystore, { kind: "passphrase", subject: path, ...source });
+  const secret = await withPassphrase({ subject: path, ...source }, (from) => findAndDecrypt(keystore, from));
   const key = await privateKeyFrom("secp256k1eth", secret);
   secret.fill(0);
   // The MAC does not cover the IV, so only the address shows that a damaged one gave another key.

@@ -9,7 +9,7 @@ import { bytesOf, type Fields, fieldsOf } from "../fields.js";
 import { ALGORITHMS, type PublicKey, type Sharing } from "../key.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
 import { samePublicKey } from "../public-key.js";
-import { strayCharacterHint } from "../secret.js";
+import { strayCharacterHint, WrongPassphrase } from "../secret.js";
 import { parseSharing, storedShare } from "../share.js";
 
 export const KEYSTORE_FORMAT = "pawl-keystore";
@@ -128,7 +128,7 @@ export async function decryptKey(keystore: Keystore, passphrase: string): Promis
   try {
     sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(secret, null, ciphertext, associatedData(keystore), nonce, key);
   } catch {
-    throw new SetupError(
+    throw new WrongPassphrase(
       `the passphrase is wrong for ${path}, or the file was changed`,
       strayCharacterHint(passphrase) ?? "Check the passphrase. If it is right, restore the file from a backup.",
     );
