@@ -5,14 +5,9 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { onTestFinished } from "vitest";
-import { goBinary } from "./go.mjs";
+import { gethBinary } from "./go.mjs";
 import { Home, pawl } from "./pawl.js";
 import { launch, run, tempDir, until } from "./process.js";
-
-/** This release uses parts of Go's runtime that are now private, and links only with that check off. */
-const LINK_FLAGS = ["-ldflags=-s -w -checklinkname=0"];
-export const gethBinary = () => goBinary("ethereum", "github.com/ethereum/go-ethereum/cmd/geth", LINK_FLAGS);
-export const ethereumVectorsBinary = () => goBinary("ethereum", ".", LINK_FLAGS);
 
 export const VECTORS = JSON.parse(readFileSync(new URL("../vectors/ethereum.json", import.meta.url), "utf8"));
 export const ALL_KINDS = ["seal", "transaction", "message"];

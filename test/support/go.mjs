@@ -70,6 +70,11 @@ export async function nodeBinary(version, program) {
 
 export const vectorsBinary = () => goBinary("vectors", ".", ["-tags=bls12381"]);
 
+/** geth 1.13 uses parts of Go's runtime that are now private, and links only with that check off. */
+const LINK_FLAGS = ["-ldflags=-s -w -checklinkname=0"];
+export const gethBinary = () => goBinary("ethereum", "github.com/ethereum/go-ethereum/cmd/geth", LINK_FLAGS);
+export const ethereumVectorsBinary = () => goBinary("ethereum", ".", LINK_FLAGS);
+
 export const grpcTools = async () => ({
   grpcurl: await goBinary("grpc-tools", "github.com/fullstorydev/grpcurl/cmd/grpcurl"),
   probe: await goBinary("grpc-tools", "github.com/grpc-ecosystem/grpc-health-probe"),
