@@ -31,9 +31,9 @@ describe("slow algorithms", () => {
 
   it("share a few threads among many keys, and each call is answered though its key is closed meanwhile", async () => {
     const threads = () => readdirSync("/proc/self/task").length;
-    const files = ["secp256k1", "secp256k1eth"].map((type) => privateFile(vectorOf(type).key_file));
+    const files = ["bls12_381", "ml_dsa_65"].map((type) => privateFile(vectorOf(type).key_file));
     const before = threads();
-    const keys = await Promise.all(Array.from({ length: 40 }, (_, index) => open({ file: files[index % 2] })));
+    const keys = await Promise.all(Array.from({ length: 12 }, (_, index) => open({ file: files[index % 2] })));
     const pending = keys.map((key, index) => key.sign(Uint8Array.of(index)));
     await Promise.all(keys.map((key) => key.close()));
     const signatures = await Promise.all(pending);
@@ -45,7 +45,7 @@ describe("slow algorithms", () => {
 
   it("are not loaded for an Ed25519 key", async () => {
     const hook = `export function resolve(name, context, next) {
-      if (/^@noble|^@scure|^argon2/.test(name)) throw new Error("loaded " + name);
+      if (/^@noble|^@scure|^argon2|^bls-eth-wasm|^tiny-secp256k1/.test(name)) throw new Error("loaded " + name);
       return next(name, context);
     }`;
     const source = `(await import("node:module")).register(${JSON.stringify(`data:text/javascript,${hook}`)});

@@ -8,4 +8,6 @@ export interface Algorithm {
   verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
   /** ECDSA alone can sign 32 bytes that another hash has made. The signature is r ‖ s, with a low s. */
   readonly overDigest?: Pick<Algorithm, "sign" | "verify">;
+  /** A message up to this long is signed in about the time of a hop to another thread. */
+  readonly quickUpToBytes?: number;
 }

@@ -5,29 +5,41 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { keccak_256 } from "@noble/hashes/sha3.js";
 import type { Algorithm } from "./algorithm.js";
 
+/** libsecp256k1 as WebAssembly gives the same bytes as noble, which stands in where WebAssembly cannot run. */
+const fast = await import("tiny-secp256k1").catch(() => undefined);
+
 const DIGEST = { prehash: false, lowS: true } as const;
+// noble's "recovered" format puts v first.
+const RECOVERED = { ...DIGEST, format: "recovered" } as const;
+
+/** Gives r ‖ s ‖ v. */
+function signRecoverably(secret: Uint8Array, digest: Uint8Array): Uint8Array {
+  if (fast) {
+    const { signature, recoveryId } = fast.signRecoverable(digest, secret);
+    return Buffer.concat([signature, Uint8Array.of(recoveryId)]);
+  }
+  const signature = curve.sign(digest, secret, RECOVERED);
+  return Buffer.concat([signature.subarray(1), signature.subarray(0, 1)]);
+}
+
+const overDigest: Pick<Algorithm, "sign" | "verify"> = {
+  sign: (secret, digest) => signRecoverably(secret, digest).subarray(0, 64),
+  verify: (publicKey, digest, signature) => digest.length === 32 && curve.verify(signature, digest, publicKey, DIGEST),
+};
 
 export const secp256k1: Algorithm = {
   generate: () => curve.utils.randomSecretKey(),
   publicKeyOf: (secret) => curve.getPublicKey(secret, true),
-  sign: (secret, message) => curve.sign(message, secret, { lowS: true }),
-  verify: (publicKey, message, signature) => curve.verify(signature, message, publicKey, { lowS: true }),
-  overDigest: {
-    sign: (secret, digest) => curve.sign(digest, secret, DIGEST),
-    verify: (publicKey, digest, signature) =>
-      digest.length === 32 && curve.verify(signature, digest, publicKey, DIGEST),
-  },
+  sign: (secret, message) => overDigest.sign(secret, sha256(message)),
+  verify: (publicKey, message, signature) => overDigest.verify(publicKey, sha256(message), signature),
+  overDigest,
+  // Both hashes run in JavaScript, so a long message is slow.
+  quickUpToBytes: fast && 4_096,
 };
-
-// noble's "recovered" format puts v first.
-const RECOVERED = { ...DIGEST, format: "recovered" } as const;
 
 export const secp256k1eth: Algorithm = {
   ...secp256k1,
-  sign(secret, message) {
-    const signature = curve.sign(keccak_256(message), secret, RECOVERED);
-    return Buffer.concat([signature.subarray(1), signature.subarray(0, 1)]);
-  },
+  sign: (secret, message) => signRecoverably(secret, keccak_256(message)),
   verify(publicKey, message, signature) {
     if (signature.length !== 65) return false;
     const recovered = Buffer.concat([signature.subarray(64), signature.subarray(0, 64)]);

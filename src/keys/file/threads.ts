@@ -105,11 +105,17 @@ export async function threadSigner({ algorithm, secret }: PrivateKey): Promise<P
   const { overDigest } = await loadAlgorithm(algorithm);
   return {
     sign: (message) => submit(algorithm, secret, message),
-    signDigest:
-      overDigest &&
-      (async (digest) => {
-        if (digest.length !== 32) throw new Error(`a digest has 32 bytes, not ${digest.length}`);
-        return submit(algorithm, secret, digest, true);
-      }),
+    signDigest: overDigest && (async (digest) => submit(algorithm, secret, checkedDigest(digest), true)),
   };
+}
+
+/** For the rare long message of a key that is otherwise quick. No thread runs until the first one comes. */
+export function signOnThread({ algorithm, secret }: PrivateKey, message: Uint8Array): Promise<Uint8Array> {
+  if (threads.length === 0) threads.push(new Thread());
+  return submit(algorithm, secret, message);
+}
+
+export function checkedDigest(digest: Uint8Array): Uint8Array {
+  if (digest.length !== 32) throw new Error(`a digest has 32 bytes, not ${digest.length}`);
+  return digest;
 }
