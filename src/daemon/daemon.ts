@@ -7,9 +7,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { explain, SetupError } from "../common/errors.js";
 import type { Log } from "../common/log.js";
+import { mapInSlices } from "../common/slices.js";
 import { formatHostPort } from "../config/address.js";
 import { type Config, checkServable } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
+import { loadConfigAside } from "../config/load-aside.js";
 import { lockHome } from "../home/lock.js";
 import type { AskSecret } from "../keys/secret.js";
 import { serveStatus } from "../ops/admin.js";
@@ -30,13 +32,23 @@ import { clusterView } from "./cluster.js";
 import { Keyring, keyId } from "./keyring.js";
 import { Questions } from "./questions.js";
 import { type Hall, Twins } from "./seat.js";
-import { connectedClients, emptySetup, faultsOf, prepareMembers, type Setup, signersByClient } from "./setup.js";
+import {
+  connectedClients,
+  emptySetup,
+  faultsInSlices,
+  faultsOf,
+  prepareMembers,
+  type Setup,
+  signersByClient,
+} from "./setup.js";
 import type { RunningValidator } from "./validator.js";
 
 /** Log lines and metrics wait this long, so that a burst of requests is not slowed by them. */
 const REPORT_DELAY_MS = 10;
 /** How long a reload waits for validators that had not started, before it gives its verdict. */
 const JOIN_WAIT_MS = 1_000;
+/** From this many validators on, a reload reads the config on another thread, and switches in slices. */
+const MANY_VALIDATORS = 10;
 
 export class Daemon {
   #setup: Setup;
@@ -103,7 +115,8 @@ export class Daemon {
   async reload(): Promise<void> {
     let next: Setup;
     try {
-      const config = loadConfig(this.#setup.config.home);
+      const { home } = this.#setup.config;
+      const config = this.#servesMany() ? await loadConfigAside(home) : loadConfig(home);
       if (!isDeepStrictEqual(config.store, this.#setup.config.store)) {
         throw new SetupError(`${config.path}: [store] changed`, "That takes a restart.");
       }
@@ -117,7 +130,7 @@ export class Daemon {
     }
     const [fault] = await this.#switchTo(next);
     this.#hall.keyring.retryNow();
-    const joining = Promise.all(next.members.map(({ seat }) => seat.join()));
+    const joining = mapInSlices(next.members, ({ seat }) => seat.join());
     await Promise.race([joining, sleep(JOIN_WAIT_MS, undefined, { ref: false })]);
     this.#warnOfTcp();
     this.#reloadProblem = fault && `a part of it did not take effect: ${fault}`;
@@ -187,22 +200,25 @@ export class Daemon {
   async #switchTo(next: Setup): Promise<string[]> {
     const previous = this.#setup;
     this.log.level = next.config.log.level;
+    const run = this.#servesMany() ? faultsInSlices : faultsOf;
+    const staying = new Map(next.members.map((member) => [member.seat, member]));
     const leaving = previous.members.map(({ seat }) => () => {
-      const member = next.members.find((candidate) => candidate.seat === seat);
+      const member = staying.get(seat);
       return member ? seat.validator?.dropLinks(member.config, member.identity) : seat.drain();
     });
-    const faults = await faultsOf(leaving);
+    const faults = await run(leaving);
     this.#setup = next;
     this.#signersByClient = signersByClient(next.members);
     this.#certificates = next.tls ? ownCertificates(next.tls) : [];
     const changes = next.members.map((member) => () => member.seat.change(member.config, member.identity));
-    faults.push(...(await faultsOf([...changes, () => next.tls && next.grpc?.serve(next.tls)])));
+    faults.push(...(await run([() => next.tls && next.grpc?.serve(next.tls), ...changes])));
     return [...faults, ...(await this.#release(previous, next))];
   }
 
   /** Closes what `setup` has and `kept` does not. Gives the faults. */
   async #release(setup: Setup, kept: Setup): Promise<string[]> {
-    const gone = setup.members.map(({ seat }) => seat).filter((seat) => !kept.members.some((m) => m.seat === seat));
+    const staying = new Set(kept.members.map(({ seat }) => seat));
+    const gone = setup.members.map(({ seat }) => seat).filter((seat) => !staying.has(seat));
     const servers = [setup.metrics, setup.grpc].filter((server) => server !== kept.metrics && server !== kept.grpc);
     const faults = await faultsOf([
       ...servers.map((server) => () => server?.close()),
@@ -212,6 +228,10 @@ export class Daemon {
     faults.push(...(await faultsOf(gone.map((seat) => () => seat.close()))));
     const keys = kept.members.map(({ config }) => config.key);
     return [...faults, ...(await faultsOf([() => this.#hall.keyring.keepOnly(keys)]))];
+  }
+
+  #servesMany(): boolean {
+    return this.#setup.members.length >= MANY_VALIDATORS;
   }
 
   #warnOfTcp(): void {
@@ -254,7 +274,7 @@ export class Daemon {
       running: true,
       pid: process.pid,
       store: this.store.location,
-      validators: await Promise.all(members.map(({ seat }) => seat.status(connected))),
+      validators: await mapInSlices(members, ({ seat }) => seat.status(connected)),
       certificates: this.#certificatesInUse(),
       reload_problem: this.#reloadProblem,
     };

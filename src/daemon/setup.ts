@@ -1,5 +1,6 @@
 // All that one config needs. Two setups in a row share whatever did not change.
 import { explain } from "../common/errors.js";
+import { mapInSlices, settleInSlices } from "../common/slices.js";
 import type { Config, ValidatorConfig } from "../config/config.js";
 import type { Identity } from "../keys/identity.js";
 import type { MetricsServer } from "../ops/metrics-server.js";
@@ -33,28 +34,26 @@ export const connectedClients = ({ grpc }: Setup): Set<string> =>
 /** Gives each validator its seat. At a reload it also opens the new ones, and throws if one could not start. */
 export async function prepareMembers({ config, members }: Setup, hall: Hall): Promise<void> {
   const seated = hall.seats();
-  for (const validator of config.validators) {
-    members.push({
-      config: validator,
-      seat: seated.find((seat) => seat.isFor(validator)) ?? new Seat(validator, hall),
-    });
-  }
+  await mapInSlices(config.validators, (validator) => {
+    // The names are compared first, which is a hundred times as quick.
+    const seat = seated.find((seat) => seat.config.key.name === validator.key.name && seat.isFor(validator));
+    members.push({ config: validator, seat: seat ?? new Seat(validator, hall) });
+  });
   const isStart = seated.length === 0;
   if (isStart) return;
   // One that is already waiting to join is no fault of the new config.
   const checked = members.filter(({ seat }) => seat.validator || !seated.includes(seat));
-  const results = await Promise.allSettled(
-    checked.map(async (member) => {
-      await (await member.seat.open()).load(member.config);
-      member.identity = identityOf(member.config);
-    }),
-  );
-  for (const { seat } of checked) seat.checkKeyAmong(members.map((member) => member.seat));
+  const results = await settleInSlices(checked, async (member) => {
+    await (await member.seat.open()).load(member.config);
+    member.identity = identityOf(member.config);
+  });
+  const seats = members.map(({ seat }) => seat);
+  await mapInSlices(checked, ({ seat }) => seat.checkKeyAmong(seats));
   for (const result of results) if (result.status === "rejected") throw result.reason;
-  for (const member of members) {
+  await mapInSlices(members, (member) => {
     const first = members.find(({ seat }) => seat.hasStateOf(member.seat));
     if (first && first !== member) throw new Twins(first.config.name, member.config.name);
-  }
+  });
 }
 
 /** What each gRPC client may call, by chain ID. */
@@ -67,8 +66,15 @@ export function signersByClient(members: readonly Member[]): Map<string, Map<str
   return all;
 }
 
+type Steps = readonly (() => unknown)[];
+
 /** Runs the steps side by side, each to its end. Gives what went wrong. */
-export async function faultsOf(steps: readonly (() => unknown)[]): Promise<string[]> {
-  const results = await Promise.allSettled(steps.map(async (step) => step()));
-  return results.flatMap((result) => (result.status === "rejected" ? explain(result.reason) : []));
-}
+export const faultsOf = async (steps: Steps): Promise<string[]> =>
+  faultsIn(await Promise.allSettled(steps.map(async (step) => step())));
+
+/** The same, but requests are answered between the steps. */
+export const faultsInSlices = async (steps: Steps): Promise<string[]> =>
+  faultsIn(await settleInSlices(steps, (step) => step()));
+
+const faultsIn = (results: readonly PromiseSettledResult<unknown>[]): string[] =>
+  results.flatMap((result) => (result.status === "rejected" ? explain(result.reason) : []));

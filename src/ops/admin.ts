@@ -4,6 +4,7 @@ import { chmodSync, rmSync } from "node:fs";
 import { connect, createServer, type Server } from "node:net";
 import { text } from "node:stream/consumers";
 import { codeOf, messageOf, PawlError, SetupError } from "../common/errors.js";
+import { makePage, sendPage } from "./pages.js";
 import type { Status } from "./status.js";
 
 /** Relative to the home, which both ends make their working folder: a socket's path holds 107 bytes at most. */
@@ -14,7 +15,7 @@ const TIMEOUT_MS = 5_000;
 export async function serveStatus(home: string, status: () => Promise<Status>): Promise<Server> {
   const server = createServer({ pauseOnConnect: true }, (socket) => {
     socket.on("error", () => {}).setTimeout(TIMEOUT_MS, () => socket.destroy());
-    void status().then((facts) => socket.end(JSON.stringify(facts), () => socket.destroy()));
+    void status().then(async (facts) => sendPage(await makePage(jsonOf(facts)), socket, () => socket.destroy()));
   });
   server.maxConnections = 16;
   try {
@@ -30,6 +31,13 @@ export async function serveStatus(home: string, status: () => Promise<Status>): 
     );
   }
   return server.on("error", () => {});
+}
+
+/** In pieces, one for each validator. */
+function* jsonOf({ validators, ...rest }: Status): Iterable<string> {
+  yield `${JSON.stringify(rest).slice(0, -1)},"validators":[`;
+  for (const [index, validator] of validators.entries()) yield `${index > 0 ? "," : ""}${JSON.stringify(validator)}`;
+  yield "]}";
 }
 
 /** Undefined if no daemon runs on this home. */

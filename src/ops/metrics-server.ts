@@ -2,9 +2,12 @@ import { createServer, type Server } from "node:http";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../common/errors.js";
+import { mapInSlices } from "../common/slices.js";
 import type { HostPort } from "../config/address.js";
 import { listen } from "../net/listen.js";
+import { CONTENT_TYPE } from "./exposition.js";
 import { Metrics } from "./metrics.js";
+import { makePage, sendPage } from "./pages.js";
 import { validatorProblems } from "./problems.js";
 import type { Status } from "./status.js";
 
@@ -14,7 +17,7 @@ const TIMEOUT_MS = 10_000;
 const REST_PER_MS = 4;
 const LONGEST_REST_MS = 1_000;
 
-type Page = [code: number, body: string, type?: string];
+type Page = [code: number, body: string | Buffer[], type?: string];
 
 /** /metrics, /healthz and /readyz, over plain HTTP. */
 export class MetricsServer {
@@ -33,9 +36,11 @@ export class MetricsServer {
       // No scraper pipelines, and thousands of requests fit in one packet.
       if (busy.has(socket)) return void socket.destroy();
       busy.add(socket);
-      void this.#page(url?.split("?")[0]).then(([code, body, type = "text/plain; charset=utf-8"]) => {
+      void this.#page(url?.split("?")[0]).then(async ([code, body, type = "text/plain; charset=utf-8"]) => {
+        response.writeHead(code, { "content-type": type });
+        if (typeof body === "string") response.end(body);
+        else await sendPage(body, response);
         busy.delete(socket);
-        response.writeHead(code, { "content-type": type }).end(body);
       });
     }).setTimeout(TIMEOUT_MS);
     this.#server.maxConnections = MAX_CONNECTIONS;
@@ -67,14 +72,15 @@ export class MetricsServer {
   }
 
   async #make(path: "/metrics" | "/readyz"): Promise<Page> {
-    if (path === "/metrics") return [200, await this.metrics.render(await this.status()), this.metrics.contentType];
+    if (path === "/metrics") return [200, await makePage(this.metrics.render(await this.status())), CONTENT_TYPE];
     const { validators } = await this.status();
     if (validators.length === 0) return [503, "starting\n"];
-    const obstacles = validators.flatMap((validator) =>
+    const lines = await mapInSlices(validators, (validator) =>
       validatorProblems(validator)
         .filter(({ blocksSigning }) => blocksSigning)
         .map(({ text }) => `${validator.name}: ${text}\n`),
     );
-    return obstacles.length === 0 ? [200, "ready\n"] : [503, obstacles.join("")];
+    const obstacles = lines.flat().join("");
+    return obstacles === "" ? [200, "ready\n"] : [503, obstacles];
   }
 }

@@ -1,36 +1,31 @@
 // Prometheus metrics. Every label's value comes from the config or a fixed list, never from a peer.
 
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
 import type { Validity } from "../tls/expiry.js";
 import { validityIn } from "./certificates.js";
+import { Histogram, heading, label, line } from "./exposition.js";
 import { isRefusing, validatorProblems } from "./problems.js";
 import type { Status, ValidatorStatus } from "./status.js";
 import { cosignersReady, type PeerStatus } from "./threshold.js";
 
 const OUTCOMES = ["signed", "repeated", ...REFUSAL_CODES];
-const PHASES = ["key", "store", "total"];
-const BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1];
+const REQUESTS = "pawl_requests_total";
+const DURATION = "pawl_sign_duration_seconds";
 
 type Sample = number | boolean | undefined;
+type Series = [labelValues: string[], Sample];
+
+/** What one validator has done since the start. */
+class Counts {
+  /** A series that starts at 1 shows no increase, and the first conflict would raise no alert. */
+  readonly outcomes = new Map(OUTCOMES.map((outcome) => [outcome, 0]));
+  readonly phases = { key: new Histogram(), store: new Histogram(), total: new Histogram() };
+}
 
 export class Metrics {
-  readonly #registry = new Registry();
-  readonly #known = new Set<string>();
-  readonly #fillers: ((status: Status) => void)[] = [];
-  readonly #requests = new Counter({
-    name: "pawl_requests_total",
-    help: "Signing requests, by outcome.",
-    labelNames: ["validator", "outcome"],
-    registers: [this.#registry],
-  });
-  readonly #latency = new Histogram({
-    name: "pawl_sign_duration_seconds",
-    help: "Time for a new signature: in the key, in the store, and in total.",
-    labelNames: ["validator", "phase"],
-    buckets: BUCKETS,
-    registers: [this.#registry],
-  });
+  readonly #counts = new Map<string, Counts>();
+  /** The metrics that are read from the status at each scrape. */
+  readonly #families: ((status: Status) => Iterable<string>)[] = [];
 
   constructor() {
     const ageOf = (time: string | undefined): Sample => (time ? (Date.now() - Date.parse(time)) / 1000 : undefined);
@@ -102,56 +97,54 @@ export class Metrics {
     this.#define("resident_memory_bytes", "The daemon's resident memory.", [], () => [[[], process.memoryUsage.rss()]]);
   }
 
-  get contentType(): string {
-    return this.#registry.contentType;
-  }
-
   observe(validator: string, { outcome, keyMs, storeMs, totalMs }: Report): void {
-    this.#admit(validator);
-    this.#requests.inc({ validator, outcome: labelOf(outcome) });
+    const { outcomes, phases } = this.#countsOf(validator);
+    outcomes.set(labelOf(outcome), (outcomes.get(labelOf(outcome)) ?? 0) + 1);
     if (outcome.kind !== "signed") return;
-    this.#latency.observe({ validator, phase: "key" }, keyMs / 1000);
-    this.#latency.observe({ validator, phase: "store" }, storeMs / 1000);
-    this.#latency.observe({ validator, phase: "total" }, totalMs / 1000);
+    phases.key.observe(keyMs / 1000);
+    phases.store.observe(storeMs / 1000);
+    phases.total.observe(totalMs / 1000);
   }
 
-  render(status: Status): Promise<string> {
+  /** The page, in pieces that each take little time to make. */
+  *render(status: Status): Iterable<string> {
     const names = new Set(status.validators.map(({ name }) => name));
-    for (const name of names) this.#admit(name);
-    for (const name of this.#known) if (!names.has(name)) this.#forget(name);
-    for (const fill of this.#fillers) fill(status);
-    return this.#registry.metrics();
+    for (const name of this.#counts.keys()) if (!names.has(name)) this.#counts.delete(name);
+
+    yield heading(REQUESTS, "Signing requests, by outcome.", "counter");
+    for (const name of names) {
+      const validator = label("validator", name);
+      const counts = [...this.#countsOf(name).outcomes];
+      yield counts.map(([outcome, count]) => line(REQUESTS, `${validator},outcome="${outcome}"`, count)).join("");
+    }
+    yield `\n${heading(DURATION, "Time for a new signature: in the key, in the store, and in total.", "histogram")}`;
+    for (const name of names) {
+      const validator = label("validator", name);
+      const phases = Object.entries(this.#countsOf(name).phases);
+      yield phases.map(([phase, times]) => times.lines(DURATION, `${validator},phase="${phase}"`)).join("");
+    }
+    for (const family of this.#families) yield* family(status);
   }
 
-  /** A series that starts at 1 shows no increase, and the first conflict would raise no alert. */
-  #admit(validator: string): void {
-    if (this.#known.has(validator)) return;
-    this.#known.add(validator);
-    for (const outcome of OUTCOMES) this.#requests.inc({ validator, outcome }, 0);
-    for (const phase of PHASES) this.#latency.zero({ validator, phase });
-  }
-
-  #forget(validator: string): void {
-    this.#known.delete(validator);
-    for (const outcome of OUTCOMES) this.#requests.remove({ validator, outcome });
-    for (const phase of PHASES) this.#latency.remove({ validator, phase });
+  #countsOf(validator: string): Counts {
+    const counts = this.#counts.get(validator) ?? new Counts();
+    this.#counts.set(validator, counts);
+    return counts;
   }
 
   #one(name: string, help: string, sample: (validator: ValidatorStatus) => Sample): void {
     this.#each(name, help, [], (validator) => [[[], sample(validator)]]);
   }
 
-  #each(
-    name: string,
-    help: string,
-    labels: string[],
-    samples: (validator: ValidatorStatus) => [string[], Sample][],
-  ): void {
-    this.#define(name, help, ["validator", ...labels], (status) =>
-      status.validators.flatMap((v) =>
-        samples(v).map(([values, sample]): [string[], Sample] => [[v.name, ...values], sample]),
-      ),
-    );
+  #each(name: string, help: string, labels: string[], samples: (validator: ValidatorStatus) => Series[]): void {
+    this.#families.push(function* ({ validators }) {
+      yield headingOf(name, help);
+      const labelNames = ["validator", ...labels];
+      for (const v of validators) {
+        const own = samples(v).map(([values, sample]): Series => [[v.name, ...values], sample]);
+        yield linesOf(name, labelNames, own);
+      }
+    });
   }
 
   #eachPeer(name: string, help: string, sample: (peer: PeerStatus) => Sample): void {
@@ -167,17 +160,21 @@ export class Metrics {
     );
   }
 
-  /** A metric that is set anew from the status at each scrape. */
-  #define(name: string, help: string, labelNames: string[], samples: (status: Status) => [string[], Sample][]): void {
-    const options = { name: `pawl_${name}`, help, labelNames, registers: [this.#registry] };
-    const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
-    this.#fillers.push((status) => {
-      metric.reset();
-      for (const [values, sample] of samples(status)) {
-        if (sample === undefined) continue;
-        if (metric instanceof Gauge) metric.labels(...values).set(Number(sample));
-        else metric.labels(...values).inc(Number(sample));
-      }
-    });
+  #define(name: string, help: string, labelNames: string[], samples: (status: Status) => Series[]): void {
+    this.#families.push((status) => [headingOf(name, help), linesOf(name, labelNames, samples(status))]);
   }
+}
+
+const headingOf = (name: string, help: string): string =>
+  `\n${heading(`pawl_${name}`, help, name.endsWith("_total") ? "counter" : "gauge")}`;
+
+/** Of several samples with the same labels, the last one stands. */
+function linesOf(name: string, labelNames: readonly string[], samples: readonly Series[]): string {
+  const lines = new Map<string, string>();
+  for (const [values, sample] of samples) {
+    if (sample === undefined) continue;
+    const labels = labelNames.map((labelName, index) => label(labelName, values[index] ?? "")).join(",");
+    lines.set(labels, line(`pawl_${name}`, labels, Number(sample)));
+  }
+  return [...lines.values()].join("");
 }
