@@ -6,3 +6,4 @@ const asked = process.argv.slice(2);
 for (const version of asked.length > 0 ? asked : nodeVersions) console.log(version, await nodeBinary(version));
 if (asked.length === 0) console.log(await grpcTools(), await gethBinary());
 if (asked.length === 0) console.log(await goHarness(), await rustHarness());
+if (asked.length === 0) await import("./build-signers.mjs");
