@@ -1,12 +1,12 @@
 import { configDefaults, defineConfig } from "vitest/config";
 
-/** These install the package, which compiles SQLite again and again, so they are "npm run test:install". */
-const INSTALL_TESTS = "test/package/install.test.ts";
+/** These build and install the packages, which takes minutes, so they are "npm run test:install". */
+const INSTALL_TESTS = ["install", "packages", "containers"].map((name) => `test/package/${name}.test.ts`);
 
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === "install" ? INSTALL_TESTS : "test/**/*.test.ts"],
-    exclude: mode === "install" ? configDefaults.exclude : [...configDefaults.exclude, INSTALL_TESTS],
+    include: mode === "install" ? INSTALL_TESTS : ["test/**/*.test.ts"],
+    exclude: mode === "install" ? configDefaults.exclude : [...configDefaults.exclude, ...INSTALL_TESTS],
     // Tests start real processes and wait on conditions; these only bound a hang.
     testTimeout: 120_000,
     hookTimeout: 120_000,

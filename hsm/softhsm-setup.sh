@@ -27,6 +27,8 @@ case "$module$chain$*" in *[\"\\]*) fail "quotes and backslashes cannot go into 
 [ -f "$module" ] || fail "$module does not exist. Run apt-get install softhsm2, or set SOFTHSM_MODULE."
 [ -f "$package/dist/cli/main.js" ] || fail "Pawl is not built. Run npm ci in $package."
 [ -z "$(ls -A "$home" 2>/dev/null)" ] || fail "$home is not empty. Name a new folder."
+# The .deb has its own Node.js.
+[ ! -x "$package/node" ] || PATH="$package:$PATH"
 pawl() { node "$package/dist/cli/main.js" "$@" --home "$home"; }
 
 umask 077

@@ -37,7 +37,7 @@ function freshClone() {
 /** Runs the manual's block of commands that has `words` in it, then removes the clone. Gives the prefix. */
 async function installAsTheManualSays(words: string, clone: string) {
   const prefix = tempDir();
-  const blocks = readFileSync(join(ROOT, "docs/production.md"), "utf8").match(/(?<=```sh\n)[^`]+/g);
+  const blocks = readFileSync(join(ROOT, "docs/install.md"), "utf8").match(/(?<=```sh\n)[^`]+/g);
   const script = blocks.find((block) => block.includes(words));
   expect(script).toContain("--prefix /usr/local ");
   await sh(script.replace("/usr/local", prefix).replace("/path/to/pawl", clone), clone);
