@@ -127,6 +127,13 @@ active proctype signer() {
        release(waiting_position, waiting_value);
        drop_unwritten()
      }
+  /*
+   * A write that fails may still land, so its signature goes on waiting here, and nothing passes it. That also holds
+   * for an entry that gives the reservation back.
+   */
+#ifdef SIGNS_PAST_A_FAILED_WRITE
+  :: atomic { waiting_position > 0 -> waiting_position = 0; waiting_value = NOTHING }
+#endif
   :: atomic { /* A clean stop. */
 #ifdef GIVE_BACK_BEFORE_WRITING
        disk_is_known && disk_is_own;

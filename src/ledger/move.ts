@@ -34,10 +34,12 @@ export async function moveState(
   if (departure?.ticket.to !== target.store.fingerprint) throw wentElsewhere(left, target);
 
   const floor = { ...(await exportFloor(source, left)), detail: `from ${source.store.location}` };
+  // A ticket opens the target. Without a valid one, a target that is live already may still be raised.
   const arrive = (state: Entry | undefined): Change | undefined =>
     mayOpen(departure, state) || (state && livesIn(state) && isAbove(floor.position, reachOf(state)))
       ? arrival(target, left, departure, floor, state, caller)
       : undefined;
+  // With no state at the target there is nothing to read, so the first entry is written outright.
   const first = there ? undefined : arrive(undefined);
   if (!there && !first) throw wentElsewhere(left, target);
   const created = first && (await tryWrite(target, undefined, first));
@@ -126,7 +128,10 @@ function arrival(
     (departure.name === "moving" ? departure.ticket.haltReason : undefined) ??
     haltReasonOf(there) ??
     (unexplained ? `the key was seen at ${protocol.format(position)}, which neither store had signed` : undefined);
-  const merged = isSame(position, floor.position) ? floor : { position, detail: floor.detail };
+  // The floor's signature goes along only if the entry ends up at its position. Reserved heights close here too.
+  const merged = isSame(highest(position, there?.reserved), floor.position)
+    ? floor
+    : { position, detail: floor.detail };
   const standing: Standing = reason === undefined ? OPEN : { name: "halted", reason, seen: position };
   return { ...floorChange("move-in", merged, caller), standing };
 }

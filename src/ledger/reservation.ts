@@ -3,7 +3,7 @@
 // Each entry of the signer that reserves says how far the reservation goes. Once one such entry is durable, stable
 // storage rules out every other value up to there, because only three things can follow it:
 //   - More entries of this signer, which judges each claim by all of its own, written or not.
-//   - A give-back by this signer, which is stored after all of those.
+//   - A give-back by this signer, which is stored after all of those. Nothing leaves while it may be on its way.
 //   - Any other entry, by another process or after a restart. That closes all that was reserved (see entry.ts).
 // So a crash loses the last entries of the audit trail, and the reserved heights. It never allows a second value.
 import { inTurn } from "../common/turns.js";
@@ -23,7 +23,7 @@ export class Reservation implements Store {
   readonly fingerprint: string;
   /** The stored state that `#unwritten` follows. */
   #stored: string | undefined;
-  /** The same, if this signer wrote it. Only its reservation lets a signature leave early. */
+  /** The same, if it came out of `#unwritten`. Only its reservation lets a signature leave early. */
   #durable: Entry | undefined;
   #unwritten: Entry[] = [];
   /** Set while an entry that may not leave early is unwritten, and after a failed write. Nothing is shown meanwhile. */
@@ -48,10 +48,13 @@ export class Reservation implements Store {
     return state.text === (this.#unwritten.at(-1) ?? this.#durable)?.text;
   }
 
-  /** What becomes of the reservation with this change. It never shrinks: signatures may have left on its strength. */
+  /**
+   * What becomes of the reservation with this change. It never shrinks: signatures may have left on its strength.
+   * Undefined closes its heights, if there are any.
+   */
   after(state: Entry, { kind, claim }: Change): Change["reserved"] {
     if (state.reserved && !this.owns(state)) return undefined;
-    if (kind === "conflict") return state.reserved;
+    if (kind === "conflict" || (kind === "signed" && !claim)) return state.reserved;
     if (kind === "unreserve") return "given back";
     if (kind !== "signed" || !claim) return undefined;
     const heights = this.heights();
@@ -61,28 +64,36 @@ export class Reservation implements Store {
   }
 
   read(): Promise<string | undefined> {
-    return this.#unwritten.length === 0 ? this.store.read(this.id) : this.#inTurn(() => this.#newest());
+    if (this.#unwritten.length === 0) return this.store.read(this.id);
+    return this.#inTurn(async () => {
+      await this.#settle();
+      return this.#newest;
+    });
   }
 
   swap(id: string, expected: string | undefined, next: Entry): Promise<string | undefined> {
-    if (!next.reserved && this.#unwritten.length === 0) return this.store.swap(id, expected, next);
+    // An entry that ends a reservation queues too. If its write fails it may still land, so nothing may pass it.
+    const isReserving = next.reserved || this.#durable?.reserved || this.#unwritten.length > 0;
+    if (!isReserving) return this.store.swap(id, expected, next);
     return this.#inTurn(async () => {
-      const newest = await this.#newest();
-      if (newest !== expected) return newest;
+      await this.#settle();
+      // No await between the comparison and the push: a write in the background could find another's entry there.
+      if (this.#newest !== expected) return this.#newest;
       this.#unwritten.push(next);
       if (this.#mayLeaveEarly(next)) {
         this.#writeSoon(next);
         return next.text;
       }
       this.#mustWait = true;
-      return this.#newest();
+      await this.#settle();
+      return this.#newest;
     });
   }
 
   list(id: string, from: string, limit: number): Promise<Row[]> {
     if (this.#unwritten.length === 0) return this.store.list(id, from, limit);
     return this.#inTurn(async () => {
-      await this.#newest();
+      await this.#settle();
       const unwritten = this.#unwritten.filter(({ key }) => key >= from);
       const rows = await this.store.list(id, from, limit);
       return [...rows, ...unwritten.filter(({ key }) => key > (rows.at(-1)?.key ?? ""))].slice(0, limit);
@@ -105,12 +116,19 @@ export class Reservation implements Store {
     return !isAbove(position, covered);
   }
 
-  /** The store is read every time, so that another process's halt, floor or hand-over holds from the moment it is made. */
-  async #newest(): Promise<string | undefined> {
+  /** The state as this signer knows it. It may be shown only after `#settle`. */
+  get #newest(): string | undefined {
+    return this.#unwritten.at(-1)?.text ?? this.#stored;
+  }
+
+  /**
+   * Writes what may not leave early, or throws. Then reads the store, every time, so that another process's halt, floor
+   * or hand-over holds from the moment it is made.
+   */
+  async #settle(): Promise<void> {
     while (this.#mustWait && this.#unwritten.length > 0) await this.#write();
     this.#mustWait = false;
     await this.#catchUp();
-    return this.#unwritten.at(-1)?.text ?? this.#stored;
   }
 
   async #catchUp(): Promise<void> {

@@ -1,12 +1,14 @@
 // reserve_heights, with a disk whose writes the test holds back.
 import { describe, expect, it, onTestFinished } from "vitest";
 import { exportFloor, handOver, raise } from "../../src/ledger/floors.js";
+import { moveState } from "../../src/ledger/move.js";
 import { Reservation } from "../../src/ledger/reservation.js";
+import { Witness } from "../../src/ledger/witness.js";
 import { endOfHeight, positionOf } from "../../src/protocols/tendermint/messages.js";
 import { tendermint } from "../../src/protocols/tendermint/protocol.js";
 import { A, B, precommit, prevote } from "../support/messages.js";
 import { tempDir, until } from "../support/process.js";
-import { auditOf, ledgerOn, sqliteStore, testSigner } from "../support/signer.js";
+import { auditOf, CALLER, ledgerOn, sqliteStore, testSigner } from "../support/signer.js";
 
 /** A signer that has reserved up to height 14, by signing at 10. */
 async function reserving() {
@@ -34,7 +36,7 @@ async function reserving() {
       for (const message of messages) all.push(await signer.outcome(message));
       return all;
     };
-    return { ...signer, disk, outcomes };
+    return { ...signer, disk, outcomes, sqlite: store };
   };
   const signer = await start();
   expect(await signer.outcome(prevote(10))).toBe("signed");
@@ -77,9 +79,64 @@ describe("inside a reservation", () => {
     await outcome(prevote(12));
     expect(await command.trail.read()).toMatchObject({ position: positionOf(prevote(12)), reserved: undefined });
   });
+
+  it("nothing leaves early once a give-back may be on its way to the disk", async () => {
+    const { settings, sqlite, shared, key, outcome } = await reserving();
+    const late = [];
+    const noReply = (id, expected, rows) => {
+      late.push([id, expected, [rows].flat()]);
+      return Promise.reject(new Error("no reply"));
+    };
+    Object.assign(sqlite, { swap: noReply, swapAll: noReply });
+    settings.heights = 0n;
+    expect(await outcome(prevote(11, A))).toBe("unavailable");
+    settings.heights = 4n;
+    const before = await outcome(prevote(12, A));
+    await shared.swapAll(...late[0]);
+    // After a power cut, which also takes the witness.
+    const restarted = await testSigner({ store: shared, key });
+    expect([before, await restarted.outcome(prevote(12, B))]).toEqual(["unavailable", "signed"]);
+  });
+
+  it("a signature that makes no claim closes no height", async () => {
+    const { pipeline, outcome } = await reserving();
+    const task = { type: "message", bytes: Buffer.from("hello"), audit: "a message" };
+    expect((await pipeline.sign(task, CALLER)).kind).toBe("signed");
+    expect(await outcome(precommit(10))).toBe("signed");
+  });
 });
 
 describe("a reservation", () => {
+  it("never writes over a halt that is noticed between its comparison and its write", async () => {
+    const { sqlite, outcome, command } = await reserving();
+    const { swapAll, read } = sqlite;
+    let finishWrite: (() => void) | undefined;
+    sqlite.swapAll = () => new Promise((resolve) => (finishWrite = resolve));
+    await outcome(prevote(13));
+    await until("the write in the background", () => finishWrite);
+    const before = await command.trail.read();
+    await command.halt("a second signer", positionOf(precommit(10)), "test");
+    // The request reads just before the halt, and the write in the background just after it.
+    sqlite.read = async () => {
+      Object.assign(sqlite, { swapAll, read });
+      queueMicrotask(finishWrite);
+      return before.text;
+    };
+    expect(await outcome(precommit(13))).toBe("halted");
+    expect((await command.trail.read()).standing.name).toBe("halted");
+  });
+
+  it("is closed by a move into its store, with a trail that verifies", async () => {
+    const { command, key, id } = await reserving();
+    const source = await testSigner({ key });
+    await source.outcome(prevote(12));
+    const witness = new Witness(tempDir(), id, tendermint);
+    onTestFinished(() => witness.close());
+    const { state } = await moveState(source.trail, command.trail, witness, "test");
+    expect(state).toMatchObject({ position: endOfHeight(14n), standing: { name: "open" } });
+    expect((await auditOf(command.trail, key.publicKey)).fault).toBeUndefined();
+  });
+
   it("is closed after a crash, with no alarm for the entries that were lost", async () => {
     const { disk, outcome, start } = await reserving();
     disk.hold();
