@@ -2,6 +2,7 @@
 import { heightOf, highest, isAbove } from "../guard/position.js";
 import { readSharing } from "../keys/file/file-key.js";
 import type { Entry } from "../ledger/entry.js";
+import { mayBeUnstored } from "../ledger/entry.js";
 import { exportFloor, type Floor, handOver, refuseUnlessLive } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
 import { endOf } from "../ledger/protocol.js";
@@ -50,7 +51,9 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
 export async function haltIfBehindChain(one: Resident, ledger: Ledger, asker: Asker): Promise<void> {
   const precommit = (await readChain(one, asker)).chain?.precommit;
   const seen = precommit?.isVerified && precommit.position;
-  if (!seen || !isAbove(seen, (await ledger.reconcile()).position)) return;
+  if (!seen) return;
+  const state = await ledger.reconcile();
+  if (!isAbove(seen, state.position) || mayBeUnstored(seen, state)) return;
   const reason = `the chain holds a precommit by this key that Pawl did not release: ${one.protocol.format(seen)}`;
   await ledger.halt(reason, seen, operator());
 }

@@ -32,10 +32,15 @@ export interface Entry extends Contents, Row {
 export const reachOf = ({ position, standing }: Entry): Position =>
   standing.name === "open" ? position : highest(position, standing.seen);
 
+/** Whether the signer that reserved heights may have signed at `position` with no stored entry to show for it. */
+export const mayBeUnstored = (position: Position, state: Entry): boolean =>
+  state.reserved !== undefined && isAbove(position, state.position) && !isAbove(position, state.reserved);
+
 /** The first entry links to the validator's ID, so that one validator's trail cannot pass for another's. */
 export function nextEntry(protocol: Protocol, id: string, last: Entry | undefined, change: Change): Entry {
   const { kind, caller, claim, standing = last?.standing ?? OPEN, signBytes, signature, detail } = change;
   checkTransition(kind, last?.standing.name ?? "none", standing.name);
+  // This is where a reservation is closed.
   const before = last?.reserved && !change.reserved ? withFloor(last, last.reserved) : last;
   const { floor, lanes } = nextMarks(protocol, before ?? { floor: protocol.start, lanes: [] }, change);
   const position = lanes.reduce((top, latest) => highest(top, latest.position), floor);

@@ -2,6 +2,7 @@
 import { networkFault } from "../../common/errors.js";
 import type { ValidatorConfig } from "../../config/config.js";
 import type { PublicKey } from "../../keys/key.js";
+import { mayBeUnstored } from "../../ledger/entry.js";
 import type { Trail } from "../../ledger/trail.js";
 import { isFarBehind } from "../../watch/lag.js";
 import { type Look, lookAt } from "../../watch/look.js";
@@ -42,7 +43,9 @@ export async function checkChain(examined: Examined): Promise<Finding[]> {
   if (trail && state?.standing !== "handed_over") {
     const judge = (isAccountedFor: IsAccountedFor): Promise<Finding[]> =>
       checkPrecommits(looks, sound, isAccountedFor, name);
-    findings.push(...((await judgeAsCosigner(config, trail, judge)) ?? (await judge(accountedForBy(trail)))));
+    const mayBeOwn: IsAccountedFor = async (precommit) =>
+      mayBeUnstored(precommit.claim.position, await trail.read()) || accountedForBy(trail)(precommit);
+    findings.push(...((await judgeAsCosigner(config, trail, judge)) ?? (await judge(mayBeOwn))));
   }
   const url = best && urls[looks.indexOf(best)];
   if (url && best.tip) findings.push(await checkSeat(url, best.tip + 1n, address, name));
