@@ -67,6 +67,7 @@ async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<bool
   // Inside a reservation, entries may be lost without harm.
   if (seen.kind !== "foreign" && state.reserved && !isAbove(seen.position, state.reserved)) return false;
   if (isAbove(seen.position, reachOf(state))) return true;
+  // A bare position has nothing more to compare, and a validator that is stopped needs no second halt.
   if (seen.kind === "position" || state.standing.name !== "open") return false;
   if (seen.kind === "foreign") return !(await trail.isUnderFloor(seen.position, state));
   // The store is far enough, but may have got there a second time, with other entries.
@@ -95,7 +96,7 @@ export class Witness {
     return this.#seen;
   }
 
-  /** Call only with an entry that is already durable. */
+  /** Call only with an entry that is durable, or lies inside a reservation that is. */
   saw(entry: Entry): void {
     const [position, before] = [reachOf(entry), this.#seen];
     const { claim, hash, seq } = entry;

@@ -6,7 +6,10 @@ import type { Trail } from "./trail.js";
 
 const MAX_LOST_RACES = 50;
 
-/** Gives the entry once it is durable, or undefined if the state is no longer `last`. A rejection means "unknown". */
+/**
+ * Gives the entry once it is durable, or inside a reservation that is (see reservation.ts).
+ * Undefined if the state is no longer `last`. A rejection means "unknown".
+ */
 export async function tryWrite(trail: Trail, last: Entry | undefined, change: Change): Promise<Entry | undefined> {
   const entry = nextEntry(trail.protocol, trail.id, last, change);
   return (await trail.store.swap(trail.id, last?.text, entry)) === entry.text ? entry : undefined;

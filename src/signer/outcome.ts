@@ -10,7 +10,7 @@ export interface Refusal {
   readonly reason: string;
 }
 
-/** The claim is on stable storage: as a new one, or from an earlier request for the same value. */
+/** Stable storage rules out every other value. The claim is new, or that of an earlier request. */
 export interface Granted {
   readonly kind: "signed" | "repeated";
 }

@@ -1,5 +1,5 @@
 // Every way by which a signature leaves. There are three:
-//   1. A new claim: it is signed, recorded, and released only once the record is durable.
+//   1. A new claim: it is signed, recorded, and released only once the record, or a reservation of its height, is durable.
 //   2. A repeat: the store holds the same value at that position, and the validator is open.
 //   3. A message that makes no claim, while the validator is open.
 // `claim` takes the first two ways without a key, for a signature that is made elsewhere.
@@ -58,6 +58,7 @@ export class Ratchet {
 
     const first = await this.#findSameValue(claim, caller);
     if (isRefusal(first)) return first;
+    // A bare claim, or the latest of one of several lanes, has no stored signature. The same value is signed again.
     if (!first.signBytes || !first.signature) return signTask("repeated");
     return {
       kind: "repeated",

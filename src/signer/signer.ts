@@ -82,6 +82,7 @@ export class Signer {
         if (held || caller.gone?.()) return held ?? CALLER_GONE;
         const outcome = await work(signAll);
         // The gate went by the state as last seen. If a command has set a floor since, such as a take-back, it is asked again.
+        // Should it refuse now, the claim stays on record and its signature is withheld, until a repeat passes the gate.
         const isNewFloor = outcome.kind !== "refused" && ledger.cached?.floorSeq !== floorSeq;
         return (isNewFloor && (await gate(request, arrivedAt))) || outcome;
       } catch (error) {
