@@ -1,9 +1,9 @@
 // Latency beside the peers, as SVG. The background is clear, and each colour reads on both white and near-black.
 import { number } from "./report.mjs";
 
-const CHARTED = ["tcp-paced", "tcp", "grpc-paced", "grpc", "etcd", "softhsm"];
+const CHARTED = ["tcp-paced", "tcp", "grpc-paced", "grpc", "etcd", "threshold", "softhsm", "slow-sync"];
 const [INK, PAWL, PEER] = ["#757e89", "#2f81f7", "#8b949e"];
-const [PANEL, LABEL, BAR, ROW] = [460, 140, 175, 24];
+const [PANEL, LABEL, BAR, ROW] = [510, 190, 175, 24];
 
 const text = (x, y, content, attributes = "") =>
   `<text x="${x}" y="${y}" ${attributes}>${content.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</text>`;
@@ -15,7 +15,7 @@ const bar = (x, y, width, colour, opacity = 1) =>
 function panel({ title, rows }, x, y) {
   const longest = Math.max(...rows.map(({ p50 }) => p50));
   const bars = rows.flatMap(({ id, label, p50, p99 }, index) => {
-    const [line, width, isPawl] = [y + ROW * (index + 1), (BAR * p50) / longest, id.startsWith("pawl")];
+    const [line, width, isPawl] = [y + ROW * (index + 1), (BAR * p50) / longest, label.startsWith("Pawl")];
     const style = isPawl ? `fill="${PAWL}" font-weight="bold"` : "";
     return [
       text(x + LABEL - 8, line, label, `text-anchor="end" ${style}`),

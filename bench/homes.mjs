@@ -14,8 +14,8 @@ async function load(root, ...modules) {
   return Object.assign({}, ...(await Promise.all(paths.map((path) => import(pathToFileURL(path))))));
 }
 
-/** One validator for each node, each with its own key; with no nodes, one that serves the gRPC client. */
-export async function makeHome(root, home, { nodes, algorithm = "ed25519", ...tables } = {}) {
+/** One validator for each node, each with its own key; with no nodes, one that serves the gRPC client. All have `settings`. */
+export async function makeHome(root, home, { nodes, algorithm = "ed25519", settings, ...tables } = {}) {
   const pawl = await load(
     root,
     ...["home/create", "cli/new-home"],
@@ -36,6 +36,7 @@ export async function makeHome(root, home, { nodes, algorithm = "ed25519", ...ta
       name,
       chain_id: CHAIN,
       key: name,
+      ...settings,
       ...(node ? { nodes: [node] } : { clients: ["client"] }),
     });
     const position = pawl.tendermint?.start ?? { height: 0n, round: 0, step: 0 };

@@ -2,7 +2,8 @@
 //
 // A contestant has a `transport` on which the driver listens for it, or else serves gRPC. Its `prepare` gets a
 // folder, the `nodes` to dial and its tool's `program`, and gives the `commands` to start, with the `address` and
-// `tls` folder of a gRPC server. All that it launches counts toward its CPU and memory.
+// `tls` folder of a gRPC server, and any URL to `scrape` during its turns. All that it launches counts toward its
+// CPU and memory.
 import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
@@ -12,8 +13,8 @@ import { CHAIN } from "./homes.mjs";
 import { cpuNanosBetween, launch, run, stopAll, usage } from "./processes.mjs";
 import { ownProgram } from "./tools.mjs";
 
-/** For what a process still does after its first signature. */
-const SETTLE_MS = 1_000;
+/** For what a process still does after its first signature, such as Pawl's rehearsal. */
+const SETTLE_MS = 4_000;
 
 export async function measure({ plan, contestants }, { dir, tools, workingDir }) {
   const deaths = [];
@@ -56,9 +57,9 @@ export async function measure({ plan, contestants }, { dir, tools, workingDir })
     // Or the first syncs would pay for what was just prepared.
     execFileSync("sync", ["--file-system", dir]);
     for (const entrant of entrants) {
-      const { commands, env, address, tls, afterStart } = entrant.prepared;
+      const { commands, env, address, tls, scrape, afterStart } = entrant.prepared;
       const { id: name, dropsExtensions } = entrant;
-      const connected = ask({ op: "connect", name, chain: CHAIN, address, tls, dropsExtensions });
+      const connected = ask({ op: "connect", name, chain: CHAIN, address, tls, scrape, dropsExtensions });
       const start = performance.now();
       for (const command of commands) entrant.launch(command, env);
       await connected;

@@ -3,9 +3,27 @@ import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 
 import { join } from "node:path";
 import { parse, stringify } from "smol-toml";
 import { CHAIN, fillHistory, makeHome } from "./homes.mjs";
-import { freeAddress, until } from "./processes.mjs";
+import { freeAddress } from "./processes.mjs";
+import { startEtcd, startOpenBao } from "./services.mjs";
+import { ROOT } from "./tools.mjs";
 
 const metrics = async () => ({ listen: await freeAddress() });
+
+/** The last release, on tcp://. */
+export const released = (nodeFlags) => ({
+  id: "release",
+  label: "Pawl 0.1.0",
+  transport: "tcp",
+  tool: "Pawl's release",
+  prepare: (entrant) => pawlContestants({ root: entrant.program, nodeFlags }).tcp().prepare(entrant),
+});
+
+/** The environment in which each sync takes `ms` longer. */
+async function slowSyncs(ms, { dir, run }) {
+  const library = join(dir, "slow-sync.so");
+  await run(["cc", "-shared", "-fPIC", `-DSLOW_SYNC_MS=${ms}`, "-o", library, join(ROOT, "bench/slow-sync.c")]);
+  return { LD_PRELOAD: library };
+}
 
 /** The contestants that one checkout gives. See measure.mjs for what `prepare` gets and gives. */
 export function pawlContestants({ root, nodeFlags }) {
@@ -20,14 +38,20 @@ export function pawlContestants({ root, nodeFlags }) {
   }
 
   return {
-    tcp: ({ validators, algorithm, history } = {}) => ({
+    tcp: ({ validators, algorithm, history, settings, syncMs, scraped } = {}) => ({
       transport: "tcp",
       validators,
-      async prepare({ dir, nodes }) {
+      tool: syncMs && "cc",
+      async prepare({ dir, nodes, run }) {
         const audit = history === undefined ? undefined : { keep: 1_000_000_000 };
-        const { publicKey } = await makeHome(root, dir, { nodes, algorithm, audit, metrics: await metrics() });
+        const tables = { audit, metrics: await metrics() };
+        const { publicKey } = await makeHome(root, dir, { nodes, algorithm, settings, ...tables });
         if (history) await fillHistory(root, dir, publicKey, history);
-        return { commands: [start(dir)] };
+        return {
+          commands: [start(dir)],
+          env: syncMs && (await slowSyncs(syncMs, { dir, run })),
+          scrape: scraped && `http://${tables.metrics.listen}/metrics`,
+        };
       },
     }),
 
@@ -49,6 +73,20 @@ export function pawlContestants({ root, nodeFlags }) {
         await run([join(root, "hsm/softhsm-setup.sh"), home, CHAIN, ...nodes]);
         appendFileSync(join(home, "pawl.toml"), `\n${stringify({ metrics: await metrics() })}\n`);
         return { commands: [start(home)], env: { SOFTHSM2_CONF: join(home, "softhsm2.conf") } };
+      },
+    },
+
+    vault: {
+      transport: "tcp",
+      tool: "OpenBao",
+      note: "OpenBao runs on the same machine, over plain HTTP and with no audit device.",
+      async prepare({ dir, nodes, run, launch, program }) {
+        const { keyFile } = await makeHome(root, dir, { nodes, metrics: await metrics() });
+        const config = parse(readFileSync(join(dir, "pawl.toml"), "utf8"));
+        config.key.v0 = { ...(await startOpenBao(dir, launch, program)), name: "v0" };
+        writeFileSync(join(dir, "pawl.toml"), stringify(config));
+        await run([process.execPath, main, "keys", "import", keyFile, "v0", "--home", dir]);
+        return { commands: [start(dir)] };
       },
     },
 
@@ -86,33 +124,4 @@ export function pawlContestants({ root, nodeFlags }) {
       },
     },
   };
-}
-
-/** Three members with default settings. Gives their URLs, the leader's first. */
-async function startEtcd(dir, launch) {
-  const members = [];
-  for (const name of ["a", "b", "c"]) {
-    members.push({ name, client: `http://${await freeAddress()}`, peer: `http://${await freeAddress()}` });
-  }
-  const cluster = members.map(({ name, peer }) => `${name}=${peer}`).join();
-  for (const { name, client, peer } of members) {
-    launch([
-      "etcd",
-      `--name=${name}`,
-      `--data-dir=${join(dir, `etcd-${name}`)}`,
-      `--listen-client-urls=${client}`,
-      `--advertise-client-urls=${client}`,
-      `--listen-peer-urls=${peer}`,
-      `--initial-advertise-peer-urls=${peer}`,
-      `--initial-cluster=${cluster}`,
-    ]);
-  }
-  const urls = members.map(({ client }) => client);
-  const leader = await until("an etcd leader", async () => {
-    for (const url of urls) {
-      const reply = await fetch(`${url}/metrics`, { signal: AbortSignal.timeout(2_000) });
-      if ((await reply.text()).includes("\netcd_server_is_leader 1")) return url;
-    }
-  });
-  return [...new Set([leader, ...urls])];
 }

@@ -35,7 +35,7 @@ function targetRow({ title, labels }, { of, to, figure, atMost, atLeast, measure
 
 export function caseSection({ title, plan, base, rows, absent }) {
   // At a chain's pace the driver sets the rate.
-  const columns = Object.keys(FIGURES).filter((figure) => figure !== "rate" || plan.idleMs === 0);
+  const columns = Object.keys(FIGURES).filter((figure) => figure !== "rate" || (plan.idleMs === 0 && !plan.spreadMs));
   const baseRow = rows.find(({ id }) => id === base);
   const cell = (row, figure) =>
     number(row[figure]) + (baseRow && row !== baseRow ? ` (${number(row[figure] / baseRow[figure], 2)}×)` : "");
@@ -57,6 +57,29 @@ export function targetSection({ cases }) {
   return `### Targets\n\n${table(["Case", "Figure", "Target", "Measured", "Result"], rows)}`;
 }
 
+/** For the README: the medians of the signers that an operator chooses between. */
+export function headline({ cases }) {
+  const median = (caseId, id) => {
+    const row = cases.find((one) => one.id === caseId)?.rows.find((one) => one.id === id);
+    return row ? `${(row.p50 / 1000).toPrecision(2)} ms` : "";
+  };
+  const onTcp = (id) => [median("tcp-paced", id), median("tcp", id)];
+  const rows = [
+    ["Pawl", "yes", ...onTcp("pawl")],
+    ["Pawl with `reserve_heights`", "ahead of need", ...onTcp("reserve")],
+    ["CometBFT's `priv_val_server`", "yes", ...onTcp("go")],
+    ["tmkms", "no", ...onTcp("tmkms")],
+    ["Pawl on three etcd members", "yes", median("etcd", "pawl"), ""],
+    ["Pawl, 2 of 3", "yes", median("threshold", "pawl"), ""],
+    ["Horcrux, 2 of 3", "no", median("threshold", "horcrux"), ""],
+  ];
+  const head = ["Signer", "Syncs before it replies", "At a chain's pace", "Back to back"];
+  return table(
+    head,
+    rows.filter(([, , paced]) => paced),
+  );
+}
+
 export function markdown(result) {
   const { cpu, cores, virtual, memoryGiB, system, fileSystem } = result.machine;
   const versions = Object.entries(result.versions).map((pair) => pair.join(" "));
@@ -64,5 +87,5 @@ export function markdown(result) {
     `Measured on ${result.date}: ${cores} ${virtual ? "virtual " : ""}cores of ${cpu}, ${memoryGiB} GiB, ${system},`,
     `state on ${fileSystem}.\nVersions: ${versions.join(", ")}.`,
   ].join(" ");
-  return `${[setting, targetSection(result), ...result.cases.map(caseSection)].join("\n\n")}\n`;
+  return `${[setting, ...result.cases.map(caseSection)].join("\n\n")}\n`;
 }

@@ -8,10 +8,12 @@ import { chart } from "./chart.mjs";
 import { describeMachine, ownVersions } from "./machine.mjs";
 import { measure } from "./measure.mjs";
 import { killAll } from "./processes.mjs";
-import { caseSection, judge, markdown, targetSection } from "./report.mjs";
+import { caseSection, headline, judge, markdown, targetSection } from "./report.mjs";
 import { Absent, CACHE, ownProgram, ROOT, TOOLS } from "./tools.mjs";
 
-const PAGE = join(ROOT, "docs/performance.md");
+/** What --publish writes between the markers of each page. */
+const PAGES = { "docs/performance.md": markdown, "README.md": headline };
+const CASE_IDS = Object.keys(defineCases([], 1));
 const BETWEEN_MARKERS = /(?<=<!-- figures -->).*(?=<!-- \/figures -->)/s;
 
 const list = (text, earlier = []) => [...earlier, ...text.split(",")];
@@ -30,15 +32,20 @@ function parseBuild(text, earlier = []) {
 
 const options = new Command("npm run bench --")
   .description("Time Pawl beside other signers. A full run takes about ten minutes, once the peers are built.")
-  .option("--case <ids>", `only these cases: ${Object.keys(defineCases([], 1)).join(", ")}`, list)
+  .option("--case <ids>", `only these cases: ${CASE_IDS.join(", ")}`, list)
   .option("--only <ids>", "only these contestants, such as pawl,go,floor", list)
   .option("--scale <factor>", "multiply the counts of requests", parseScale, 1)
   .option("--dir <folder>", "keep all state under this folder, on the disk to measure", CACHE)
   .option("--out <folder>", "write result.json, result.md, result.svg and profiles here", join(ROOT, "bench/results"))
   .option("--node-flag <flag>", "start Pawl with this flag of node, such as --cpu-prof; may be repeated", repeated)
   .option("--also <name=checkout>", "add another built checkout of Pawl; may be repeated", parseBuild)
+  .option("--keep", "keep the cases of the last run in --out, and run only the others, or those given with --case")
   .addOption(
-    new Option("--publish", "put the figures and the chart in docs/").conflicts(["case", "only", "nodeFlag", "also"]),
+    new Option("--publish", "put the figures and the chart in docs/ and the README").conflicts([
+      "only",
+      "nodeFlag",
+      "also",
+    ]),
   )
   .parse()
   .opts();
@@ -87,7 +94,7 @@ async function findTools(cases) {
 }
 
 async function runCase({ contestants, targets, ...one }, tools, stateDir) {
-  console.error(`Running ${one.id}`);
+  console.error(`${new Date().toTimeString().slice(0, 8)} Running ${one.id}`);
   const workingDir = (id) =>
     options.nodeFlag && one.labels[id].startsWith("Pawl") ? folder(options.out, `${one.id}-${id}`) : undefined;
   const dir = join(stateDir, one.id);
@@ -105,14 +112,37 @@ function folder(...parts) {
   return resolve(...parts);
 }
 
+function keptResult(out) {
+  const path = join(out, "result.json");
+  if (!existsSync(path)) throw new Error(`--keep needs the result of an earlier run, and there is no ${path}`);
+  const kept = JSON.parse(readFileSync(path, "utf8"));
+  if (kept.scale !== options.scale) throw new Error(`--keep needs the --scale of the last run, ${kept.scale}`);
+  return kept;
+}
+
+function publish(result) {
+  const missing = CASE_IDS.filter((id) => !result.cases.some((one) => one.id === id));
+  if (missing.length > 0) throw new Error(`--publish needs every case, and lacks ${missing.join(", ")}`);
+  for (const [page, render] of Object.entries(PAGES)) {
+    const text = readFileSync(join(ROOT, page), "utf8");
+    writeFileSync(
+      join(ROOT, page),
+      text.replace(BETWEEN_MARKERS, () => `\n\n${render(result).trimEnd()}\n\n`),
+    );
+  }
+  writeFileSync(join(ROOT, "docs/performance.svg"), chart(result));
+}
+
 async function main() {
   if (process.platform !== "linux") throw new Error("the benchmark reads /proc, so it needs Linux");
   if (options.publish && options.scale < 1) throw new Error("--publish needs a --scale of 1 or more");
-  if (options.publish && !(existsSync(PAGE) && BETWEEN_MARKERS.test(readFileSync(PAGE, "utf8")))) {
-    throw new Error("docs/performance.md needs the lines <!-- figures --> and <!-- /figures -->");
-  }
-  const cases = chosenCases();
+  if (options.publish && options.case && !options.keep) throw new Error("--publish with --case needs --keep");
+  const unmarked = Object.keys(PAGES).find((page) => !BETWEEN_MARKERS.test(readFileSync(join(ROOT, page), "utf8")));
+  if (options.publish && unmarked)
+    throw new Error(`${unmarked} needs the lines <!-- figures --> and <!-- /figures -->`);
   const out = folder(options.out);
+  const kept = options.keep ? keptResult(out) : { versions: {}, cases: [] };
+  const cases = chosenCases().filter(({ id }) => options.case || !kept.cases.some((one) => one.id === id));
   const stateDir = mkdtempSync(join(folder(options.dir), "bench-"));
   process.on("exit", () => {
     killAll();
@@ -123,24 +153,30 @@ async function main() {
     throw new Error(`${options.dir} is in memory, where a sync costs nothing: give --dir a folder on a disk`);
   }
 
-  const versions = ownVersions();
+  const versions = { ...kept.versions, ...ownVersions() };
   const tools = await findTools(cases);
   for (const [name, { version }] of Object.entries(tools)) if (version) versions[name] = version;
-  const result = { date: new Date().toISOString().slice(0, 10), scale: options.scale, machine, versions, cases: [] };
+  const date = new Date().toISOString().slice(0, 10);
+  const result = { date, scale: options.scale, machine, versions, cases: kept.cases };
+  const failed = [];
   for (const one of cases) {
-    result.cases.push(await runCase(one, tools, stateDir));
-    console.log(`\n${caseSection(result.cases.at(-1))}\n`);
+    try {
+      const measured = await runCase(one, tools, stateDir);
+      result.cases = CASE_IDS.flatMap((id) => [measured, ...result.cases].find((any) => any.id === id) ?? []);
+      console.log(`\n${caseSection(measured)}\n`);
+    } catch (error) {
+      console.error(`${one.id} failed: ${error.message}`);
+      failed.push(one.id);
+    }
     // After each case, so that a later failure loses nothing.
     writeFileSync(join(out, "result.json"), `${JSON.stringify(result, null, 2)}\n`);
-    writeFileSync(join(out, "result.md"), markdown(result));
+    writeFileSync(join(out, "result.md"), `${markdown(result)}\n${targetSection(result)}\n`);
     writeFileSync(join(out, "result.svg"), chart(result));
   }
   console.log(targetSection(result));
   console.error(`\nThe results are in ${out}`);
-  if (!options.publish) return;
-  const page = readFileSync(PAGE, "utf8").replace(BETWEEN_MARKERS, () => `\n\n${markdown(result)}\n`);
-  writeFileSync(PAGE, page);
-  writeFileSync(join(ROOT, "docs/performance.svg"), chart(result));
+  if (failed.length > 0) throw new Error(`${failed.join(", ")} failed. To run only that again, add --keep`);
+  if (options.publish) publish(result);
 }
 
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {

@@ -1,10 +1,11 @@
 // The programs that a run needs. Each gives its path and version, or throws Absent.
 import { execFileSync, spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { goBinary, nodeBinary } from "../test/support/go.mjs";
+import { COMMIT, hasRelease, releaseFile } from "../test/support/release-build.mjs";
 import { HORCRUX_MODULE, horcruxBinary, TMKMS_VERSION, tmkmsBinary } from "../test/support/signers.mjs";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
@@ -35,6 +36,19 @@ const fileSigner = (release, module) => async () => ({
 });
 
 export const TOOLS = {
+  async "Pawl's release"() {
+    if (!hasRelease()) throw new Absent("this checkout lacks its commit");
+    return { path: releaseFile(".."), version: COMMIT.slice(0, 7) };
+  },
+  async OpenBao() {
+    const path = join(CACHE, "key-services/bin/bao");
+    if (!existsSync(path)) throw new Absent("test/support/install-key-services.sh has not installed OpenBao");
+    return { path, version: versionOf(path) };
+  },
+  async cc() {
+    versionOf("cc");
+    return { path: "cc" };
+  },
   "CometBFT priv_val_server": fileSigner("0.38", "github.com/cometbft/cometbft"),
   "Tendermint priv_val_server": fileSigner("0.35", "github.com/tendermint/tendermint"),
   Horcrux: async () => ({

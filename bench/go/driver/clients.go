@@ -35,7 +35,7 @@ func (c *contestant) listen(transport string, count int, dir string) ([]string, 
 		if err != nil {
 			return nil, err
 		}
-		c.validators = append(c.validators, &validator{socket: socket})
+		c.validators = append(c.validators, &validator{index: i, socket: socket})
 		urls = append(urls, transport+"://"+socket.Addr().String())
 	}
 	return urls, nil
@@ -46,6 +46,7 @@ func (c *contestant) connect(to command) error {
 	if to.Address != "" {
 		c.validators = []*validator{{}}
 	}
+	c.scrape = to.Scrape
 	deadline := time.Now().Add(startTimeout)
 	return c.each(func(v *validator) (err error) {
 		v.chain, v.dropsExtensions = to.Chain, to.DropsExtensions

@@ -22,12 +22,15 @@ type command struct {
 	TLS     string
 	// The signer is known to leave extension signatures out of its replies.
 	DropsExtensions bool
+	// A URL to fetch during each of its turns.
+	Scrape string
 	// For "run".
 	plan
 }
 
 type contestant struct {
 	name       string
+	scrape     string
 	validators []*validator
 }
 

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io"
+	"net/http"
 	"runtime"
 	"slices"
 	"time"
@@ -18,6 +21,8 @@ type plan struct {
 	Block int
 	// How long a contestant has had no request when its turn begins.
 	IdleMs int
+	// The validators begin one after another, evenly over this time, as those of unrelated chains would.
+	SpreadMs int
 }
 
 type timings struct {
@@ -44,7 +49,7 @@ func (p plan) run(contestants map[string]*contestant) (map[string]*timings, erro
 			result := results[name]
 			time.Sleep(max(gap, idle-time.Since(result.lastTurn)))
 			start := time.Now()
-			if err := contestants[name].turn(p.Block); err != nil {
+			if err := contestants[name].turn(p.Block, time.Duration(p.SpreadMs)*time.Millisecond); err != nil {
 				return nil, err
 			}
 			result.lastTurn = time.Now()
@@ -77,8 +82,16 @@ func order(names []string, round int) []string {
 	return slices.Concat(names[first:], names[:first])
 }
 
-func (c *contestant) turn(requests int) error {
-	return c.each(func(v *validator) error {
+func (c *contestant) turn(requests int, spread time.Duration) error {
+	scraped := make(chan error, 1)
+	if c.scrape == "" {
+		scraped <- nil
+	} else {
+		go func() { scraped <- fetch(c.scrape) }()
+	}
+	start := time.Now()
+	err := c.each(func(v *validator) error {
+		time.Sleep(time.Until(start.Add(spread * time.Duration(v.index) / time.Duration(len(c.validators)))))
 		for range max(1, requests/len(c.validators)) {
 			if err := v.sign(); err != nil {
 				return err
@@ -86,6 +99,22 @@ func (c *contestant) turn(requests int) error {
 		}
 		return nil
 	})
+	return errors.Join(err, <-scraped)
+}
+
+// fetch reads a page to its end.
+func fetch(url string) error {
+	client := http.Client{Timeout: time.Minute}
+	response, err := client.Get(url)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s: %s", url, response.Status)
+	}
+	_, err = io.Copy(io.Discard, response.Body)
+	return err
 }
 
 // each runs all validators at once, and gives the first error.

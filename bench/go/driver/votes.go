@@ -17,6 +17,7 @@ const firstHeight = 20_000_000
 var firstTime = time.Now().UTC()
 
 type validator struct {
+	index int
 	// Nil over gRPC.
 	socket  net.Listener
 	chain   string
