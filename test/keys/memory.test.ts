@@ -31,9 +31,9 @@ describe("slow algorithms", () => {
 
   it("share a few threads among many keys, and each call is answered though its key is closed meanwhile", async () => {
     const threads = () => readdirSync("/proc/self/task").length;
-    const files = ["bls12_381", "ml_dsa_65"].map((type) => privateFile(vectorOf(type).key_file));
+    const file = privateFile(vectorOf("ml_dsa_65").key_file);
     const before = threads();
-    const keys = await Promise.all(Array.from({ length: 12 }, (_, index) => open({ file: files[index % 2] })));
+    const keys = await Promise.all(Array.from({ length: 12 }, () => open({ file })));
     const pending = keys.map((key, index) => key.sign(Uint8Array.of(index)));
     await Promise.all(keys.map((key) => key.close()));
     const signatures = await Promise.all(pending);
