@@ -8,7 +8,7 @@ import { readTlsMaterial, type TlsMaterial } from "../tls/files.js";
 import { Bridge } from "../transport/bridge.js";
 import { throwawayIdentity } from "../transport/socket/channel.js";
 import { Link, TCP_WARNING } from "../transport/socket/link.js";
-import { hostPortArgument, many, nodeArgument, unixArgument } from "./addresses.js";
+import { hostPortArgument, listenArgument, many, nodeArgument, unixArgument } from "./addresses.js";
 import { verb } from "./command.js";
 import { runService, type Service } from "./service.js";
 
@@ -20,6 +20,7 @@ interface Options {
   readonly tls: string;
   readonly identity?: string;
   readonly failoverMs: number;
+  readonly metrics?: HostPort;
 }
 
 export function define(command: Command): void {
@@ -46,6 +47,7 @@ export function define(command: Command): void {
     .requiredOption("--tls <dir>", "the folder with ca.crt, client.crt and client.key")
     .option("--identity <file>", "the bridge's identity key; only noise:// needs one")
     .option("--failover-ms <ms>", "ask the next signer too when one takes this long", parseFailover, 250)
+    .option("--metrics <host:port>", "serve /metrics, /healthz and /readyz here", listenArgument)
     .action(bridge);
 }
 
@@ -76,6 +78,9 @@ async function bridge(options: Options): Promise<void> {
     const link = listen
       ? await (await import("../transport/jsonrpc/bridge.js")).listenForGeth(listen, relay, options.chain ?? "", log)
       : dialNode(address, identity, relay, log);
+    const facts = () => ({ ...relay.status(), nodeConnected: link instanceof Link ? link.connected : undefined });
+    const stopMetrics =
+      options.metrics && (await (await import("../ops/bridge-metrics.js")).serveBridgeMetrics(options.metrics, facts));
     log.info({ node: address.url, signers }, "ready");
     return {
       async reload() {
@@ -87,6 +92,7 @@ async function bridge(options: Options): Promise<void> {
         }
       },
       async stop() {
+        stopMetrics?.();
         await link.close();
         relay.close();
       },

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import { UsageError } from "../common/errors.js";
+import { withInstalledPaths } from "../common/manual.js";
 import { toJson } from "../common/text.js";
+import { VERSION } from "../common/version.js";
 import { loadConfig } from "../config/load.js";
 import { fetchStatus } from "../ops/admin.js";
 import { problemsOf } from "../ops/problems.js";
@@ -13,6 +15,7 @@ import { describePower } from "../watch/power.js";
 import type { BlockResult } from "../watch/tally.js";
 import { type CommonOptions, homeOf, jsonOption, print, printJson, table, validatorOption, verb } from "./command.js";
 import { identify, trailOf } from "./ledgers.js";
+import { draw, quitOnKey } from "./status-watch.js";
 
 const MARKS: Record<BlockResult, string> = {
   signed: "#",
@@ -33,15 +36,17 @@ export function define(command: Command): void {
   )
     .addOption(validatorOption())
     .addOption(jsonOption())
-    .option("--watch", "show it anew every second; with --json, one line each time")
+    .option("--watch", "show it anew every second, until you press q; with --json, one line each time")
     .action(async (options: CommonOptions & { watch?: boolean }) => {
       const home = homeOf(options);
+      const isScreen = options.watch && !options.json && process.stdout.isTTY;
+      if (isScreen) quitOnKey();
       for (;;) {
         const status = narrow((await fetchStatus(home)) ?? (await storedStatus(home)), options.validator);
         const problems = problemsOf(status);
         const json = { ok: problems.length === 0, problems, ...status };
-        if (options.watch && !options.json && process.stdout.isTTY) process.stdout.write("\x1b[H\x1b[2J");
-        if (!options.json) print(render(status, problems));
+        if (isScreen) draw([render(status, problems), renderBriefly(status, problems)].map(withInstalledPaths));
+        else if (!options.json) print(render(status, problems));
         else if (options.watch) print(toJson(json));
         else printJson(json);
         process.exitCode = json.ok ? 0 : 1;
@@ -89,14 +94,34 @@ function storedStatus(home: string): Promise<Status> {
   });
 }
 
-function render({ running, pid, store, validators }: Status, problems: string[]): string {
-  const head = running
-    ? `Pawl is running (process ${pid}) on ${store}.`
-    : `Pawl is not running. This is the state in ${store}.`;
-  const verdict = problems.length > 0 ? problems.map((problem) => `Problem: ${problem}`).join("\n") : "All is well.";
-  return [head, ...validators.map((v) => `${v.name}\n${table(rowsOf(v).map((row) => ["", ...row]))}`), verdict].join(
-    "\n\n",
-  );
+function headOf({ running, pid, store, version }: Status): string {
+  if (!running) return `Pawl is not running. This is the state in ${store}.\nVersion ${VERSION}.`;
+  const other = version === VERSION ? "" : ` This command is ${VERSION}; a restart brings the signer in line.`;
+  return `Pawl is running (process ${pid}) on ${store}.\nVersion ${version ?? "unknown"}.${other}`;
+}
+
+const verdictOf = (problems: string[]): string =>
+  problems.length > 0 ? problems.map((problem) => `Problem: ${problem}`).join("\n") : "All is well.";
+
+function render(status: Status, problems: string[]): string {
+  const sections = status.validators.map((v) => `${v.name}\n${table(rowsOf(v).map((row) => ["", ...row]))}`);
+  return [headOf(status), ...sections, verdictOf(problems)].join("\n\n");
+}
+
+/** One line for each validator. The problems come first, since the end may be cut off. */
+function renderBriefly(status: Status, problems: string[]): string {
+  const rows = status.validators.map(({ name, state, nodes, clients, watch }) => {
+    const links = [...nodes, ...clients];
+    return [
+      name,
+      state?.height ?? state?.position ?? "unknown",
+      state?.signed_at ? `${age(state.signed_at)} ago` : "",
+      `${links.filter(({ connected }) => connected).length} of ${links.length}`,
+      (watch?.recent.slice(-12) ?? []).map(({ result }) => MARKS[result]).join(""),
+    ];
+  });
+  const columns = ["VALIDATOR", "HEIGHT", "SIGNED", "CONNECTED", "BLOCKS"];
+  return [headOf(status), verdictOf(problems), table([columns, ...rows])].join("\n\n");
 }
 
 function rowsOf({

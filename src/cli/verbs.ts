@@ -1,11 +1,12 @@
 import { Command } from "commander";
-import { VERSION } from "./version.js";
+import { VERSION } from "../common/version.js";
 
 /** Each verb is the file of its name. Only the one that runs is loaded, so help needs no native module. */
 const VERBS: Record<string, string> = {
   init: "make a home for a validator",
   migrate: "take over from a node's or another signer's files",
   start: "run the signer",
+  reload: "make the running signer read its config again",
   status: "show what the running signer is doing",
   doctor: "check the set-up, and say how to mend it",
   validator: "add, remove and list validators",

@@ -8,6 +8,7 @@ import { isDeepStrictEqual } from "node:util";
 import { explain, SetupError } from "../common/errors.js";
 import type { Log } from "../common/log.js";
 import { mapInSlices } from "../common/slices.js";
+import { VERSION } from "../common/version.js";
 import { formatHostPort } from "../config/address.js";
 import { type Config, checkServable } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
@@ -17,6 +18,7 @@ import type { AskSecret } from "../keys/secret.js";
 import { serveStatus } from "../ops/admin.js";
 import { clientCertificates, ownCertificates } from "../ops/certificates.js";
 import { warningsAtStart } from "../ops/doctor/disk.js";
+import { type Reload, serveReloads, type Verdict } from "../ops/reload.js";
 import type { CertificateStatus, Status } from "../ops/status.js";
 import { Upkeep } from "../ops/upkeep.js";
 import type { Front } from "../protocols/front.js";
@@ -31,7 +33,7 @@ import { TCP_WARNING } from "../transport/socket/link.js";
 import { clusterView } from "./cluster.js";
 import { Keyring, keyId } from "./keyring.js";
 import { Questions } from "./questions.js";
-import { type Hall, Twins } from "./seat.js";
+import { type Hall, type Seat, Twins } from "./seat.js";
 import {
   connectedClients,
   emptySetup,
@@ -50,6 +52,14 @@ const JOIN_WAIT_MS = 1_000;
 /** From this many validators on, a reload reads the config on another thread, and switches in slices. */
 const MANY_VALIDATORS = 10;
 
+function verdictOf(outcome: Verdict["outcome"], reason: string | undefined, seats: readonly Seat[]): Verdict {
+  const validators = seats.map(({ config, validator, fault }) => ({
+    name: config.name,
+    start_problem: validator ? undefined : explain(fault ?? "it is opening its key and its state"),
+  }));
+  return { outcome, reason, validators };
+}
+
 export class Daemon {
   #setup: Setup;
   readonly #hall: Hall;
@@ -61,7 +71,7 @@ export class Daemon {
   #reloadProblem: string | undefined;
   #warnedOfTcp = false;
   #ready = false;
-  #admin: Server | undefined;
+  readonly #sockets: Server[] = [];
   #upkeep: Upkeep | undefined;
 
   private constructor(
@@ -84,7 +94,7 @@ export class Daemon {
   }
 
   /** Settles once each validator has had its first try. Each signs from the moment that its own has succeeded. */
-  static async start(config: Config, log: Log, ask: AskSecret): Promise<Daemon> {
+  static async start(config: Config, log: Log, ask: AskSecret, reloadInTurn?: Reload): Promise<Daemon> {
     if (!config.store) checkFile(databasePath(config.home));
     const unlock = lockHome(config.home);
     const store = await openStore(config, { serving: true }).catch((error: unknown) => {
@@ -93,7 +103,7 @@ export class Daemon {
     });
     const daemon = new Daemon(config, store, log, unlock);
     try {
-      await daemon.#begin(config, ask);
+      await daemon.#begin(config, ask, reloadInTurn);
     } catch (error) {
       await daemon.stop();
       throw error;
@@ -112,7 +122,7 @@ export class Daemon {
   }
 
   /** A bad config changes nothing. It never rejects. Not to be called while a reload or `stop` is under way. */
-  async reload(): Promise<void> {
+  async reload(): Promise<Verdict> {
     let next: Setup;
     try {
       const { home } = this.#setup.config;
@@ -126,7 +136,8 @@ export class Daemon {
       next = await this.#prepare(config);
     } catch (error) {
       this.#reloadProblem = explain(error);
-      return this.log.error({ reason: this.#reloadProblem }, "reload refused; the old config stays in force");
+      this.log.error({ reason: this.#reloadProblem }, "reload refused; the old config stays in force");
+      return verdictOf("refused", this.#reloadProblem, this.#hall.seats());
     }
     const [fault] = await this.#switchTo(next);
     this.#hall.keyring.retryNow();
@@ -136,11 +147,12 @@ export class Daemon {
     this.#reloadProblem = fault && `a part of it did not take effect: ${fault}`;
     if (fault) this.log.error({ reason: fault }, "reload incomplete; the rest of the new config is in force");
     else this.log.info({ validators: next.members.length }, "reloaded");
+    return verdictOf(fault ? "incomplete" : "reloaded", fault, this.#hall.seats());
   }
 
   /** Finishes what is in flight. */
   async stop(): Promise<void> {
-    this.#admin?.close();
+    for (const socket of this.#sockets) socket.close();
     const nothing = emptySetup(this.#setup.config);
     const [, faults] = await Promise.all([this.#upkeep?.close(), this.#release(this.#setup, nothing)]);
     for (const reason of faults) this.log.error({ reason }, "a part did not close");
@@ -148,13 +160,15 @@ export class Daemon {
     this.unlock();
   }
 
-  async #begin(config: Config, ask: AskSecret): Promise<void> {
+  async #begin(config: Config, ask: AskSecret, reloadInTurn: Reload | undefined): Promise<void> {
     const [fault] = await this.#switchTo(await this.#prepare(config));
     if (fault) throw new Error(fault);
     const seats = this.#hall.seats();
     const questions = new Questions(ask, new Set(config.validators.map(({ key }) => keyId(key))).size > 1);
     const joining = Promise.all(seats.map((seat) => seat.join(questions)));
-    this.#admin = await serveStatus(config.home, () => this.#status());
+    // In this order, since a signer with only the status socket is taken for one of an earlier release.
+    if (reloadInTurn) this.#sockets.push(await serveReloads(config.home, reloadInTurn));
+    this.#sockets.push(await serveStatus(config.home, () => this.#status()));
     const validators = (): RunningValidator[] => this.#hall.seats().flatMap(({ validator }) => validator ?? []);
     const keep = (): number => this.#setup.config.audit.keep;
     this.#upkeep = new Upkeep({ validators, keep, certificates: () => this.#certificatesInUse() }, this.log);
@@ -273,6 +287,7 @@ export class Daemon {
     return {
       running: true,
       pid: process.pid,
+      version: VERSION,
       store: this.store.location,
       validators: await mapInSlices(members, ({ seat }) => seat.status(connected)),
       certificates: this.#certificatesInUse(),

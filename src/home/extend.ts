@@ -79,7 +79,7 @@ export function applyAddition(draft: Draft, { tables, grpc, metrics }: Addition)
     validators.find(({ name }) => names.includes(name)) ?? keys.find(({ name }) => Object.hasOwn(tables.key, name));
   if (clash) {
     throw new PawlError(
-      `this home has "${clash.name}" already`,
+      `"${clash.name}" already exists in this home`,
       'Nothing was changed. See "pawl validator list". A second validator of one chain needs a --name of its own.',
     );
   }
@@ -104,7 +104,7 @@ export async function checkAgainst(config: Config, newcomers: readonly Resident[
     const twin = present.find((p) => p.validator.chain_id === validator.chain_id && isOneKey(p.publicKey, publicKey));
     if (!twin) continue;
     throw new PawlError(
-      `this home has that key on ${validator.chain_id} already, as "${twin.validator.name}"`,
+      `a validator with that key on ${validator.chain_id} already exists in this home, as "${twin.validator.name}"`,
       'Nothing was changed. To give it a later state file, run "pawl state import FILE".',
     );
   }

@@ -38,6 +38,10 @@ export class Connection {
     this.#client = this.#dial();
   }
 
+  get connected(): boolean {
+    return this.#isReady(false);
+  }
+
   /** Connects ahead of the next call, and starts over if that is stuck. */
   warm(): void {
     if (this.#isReady(true)) this.#waitingSince = performance.now();

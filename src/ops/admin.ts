@@ -1,9 +1,10 @@
 // The daemon's status over a socket in its home. Whoever connects gets the status; nothing is read from them.
 import { once } from "node:events";
 import { chmodSync, rmSync } from "node:fs";
-import { connect, createServer, type Server } from "node:net";
+import { connect, createServer, type Server, type Socket } from "node:net";
 import { text } from "node:stream/consumers";
 import { codeOf, messageOf, PawlError, SetupError } from "../common/errors.js";
+import { checkHomeAccess } from "../config/access.js";
 import { makePage, sendPage } from "./pages.js";
 import type { Status } from "./status.js";
 
@@ -11,24 +12,25 @@ import type { Status } from "./status.js";
 const SOCKET = "pawl.sock";
 const TIMEOUT_MS = 5_000;
 
-/** Call only with the home's lock held, since it removes the socket that a killed daemon left. */
-export async function serveStatus(home: string, status: () => Promise<Status>): Promise<Server> {
-  const server = createServer({ pauseOnConnect: true }, (socket) => {
-    socket.on("error", () => {}).setTimeout(TIMEOUT_MS, () => socket.destroy());
+export function serveStatus(home: string, status: () => Promise<Status>): Promise<Server> {
+  return serveInHome(home, SOCKET, (socket) => {
+    socket.setTimeout(TIMEOUT_MS, () => socket.destroy());
     void status().then(async (facts) => sendPage(await makePage(jsonOf(facts)), socket, () => socket.destroy()));
   });
+}
+
+/** Call only with the home's lock held, since it removes the socket that a killed daemon left. */
+export async function serveInHome(home: string, name: string, serve: (socket: Socket) => void): Promise<Server> {
+  const server = createServer({ pauseOnConnect: true }, (socket) => serve(socket.on("error", () => {})));
   server.maxConnections = 16;
   try {
     process.chdir(home);
-    rmSync(SOCKET, { force: true });
-    await once(server.listen(SOCKET), "listening");
-    chmodSync(SOCKET, 0o600);
+    rmSync(name, { force: true });
+    await once(server.listen(name), "listening");
+    chmodSync(name, 0o600);
   } catch (error) {
     server.close();
-    throw new SetupError(
-      `cannot open ${SOCKET} in ${home}: ${messageOf(error)}`,
-      "The signer's user must own the home.",
-    );
+    throw new SetupError(`cannot open ${name} in ${home}: ${messageOf(error)}`, "The signer's user must own the home.");
   }
   return server.on("error", () => {});
 }
@@ -48,6 +50,7 @@ export async function fetchStatus(home: string): Promise<Status | undefined> {
     return JSON.parse(await text(socket));
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ECONNREFUSED") return undefined;
+    if (codeOf(error) === "EACCES") checkHomeAccess(home, PawlError);
     const hint = codeOf(error) === "EACCES" ? "Run this as the signer's user." : "Look at its log, or restart it.";
     throw new PawlError(`cannot ask the signer on ${home}: ${messageOf(error)}`, hint);
   }

@@ -1,5 +1,6 @@
 // Prometheus metrics. Every label's value comes from the config or a fixed list, never from a peer.
 
+import { VERSION } from "../common/version.js";
 import { labelOf, REFUSAL_CODES, type Report } from "../signer/outcome.js";
 import type { Validity } from "../tls/expiry.js";
 import { validityIn } from "./certificates.js";
@@ -94,6 +95,7 @@ export class Metrics {
     );
     this.#eachCertificate("certificate_lifetime_seconds", "How long it is valid in all.", (c) => c.expires - c.starts);
     this.#define("reload_ok", "0 if the latest reload was refused.", [], (status) => [[[], !status.reload_problem]]);
+    this.#define("build_info", "Always 1.", ["version"], () => [[[VERSION], 1]]);
     this.#define("resident_memory_bytes", "The daemon's resident memory.", [], () => [[[], process.memoryUsage.rss()]]);
   }
 

@@ -76,6 +76,8 @@ export interface CertificateStatus {
 export interface Status {
   readonly running: boolean;
   readonly pid?: number;
+  /** Of the running signer, unless that is of an earlier release. */
+  readonly version?: string;
   readonly store: string;
   readonly validators: readonly ValidatorStatus[];
   readonly certificates: readonly CertificateStatus[];

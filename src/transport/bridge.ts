@@ -17,7 +17,16 @@ const RETRY_PAUSE_MS = 50;
 
 type Relay = MethodDefinition<ExchangeRequest, ExchangeResponse>;
 
+export interface BridgeStatus {
+  readonly signers: readonly { readonly address: string; readonly connected: boolean; readonly inUse: boolean }[];
+  readonly requests: Readonly<Record<"answered" | "refused" | "unanswered", number>>;
+  /** Why the latest request was not served, if that was no fault of the request. */
+  readonly failure?: string;
+}
+
 export class Bridge {
+  readonly #requests = { answered: 0, refused: 0, unanswered: 0 };
+  #failure: string | undefined;
   readonly #throttle: Throttle;
   readonly #keepWarm: NodeJS.Timeout;
   /** The one that answered last comes first. */
@@ -58,6 +67,7 @@ export class Bridge {
     const deadline = Date.now() + REQUEST_DEADLINE_MS;
     while (Date.now() < deadline) {
       const result = await this.#askInTurn(relay, { message, chainId }, deadline);
+      if (result) this.#count(result);
       if (result && isRefusal(result)) {
         if (this.#throttle.allows("refusals")) this.log.warn({ code: result.code, reason: result.reason }, "refused");
         return result;
@@ -65,9 +75,25 @@ export class Bridge {
       if (result) return result.message;
       await sleep(RETRY_PAUSE_MS);
     }
+    this.#requests.unanswered++;
     // A Tendermint node never repeats a request that got an error, which stalls a chain that needs its vote.
     // It does repeat one whose connection ended, just as when a signer that it talks to directly is down.
     throw new Error("no signer can be reached");
+  }
+
+  status(): BridgeStatus {
+    const signers = this.#signers.map(({ address, connected }) => ({
+      address,
+      connected,
+      inUse: address === this.#inUse,
+    }));
+    return { signers, requests: this.#requests, failure: this.#failure };
+  }
+
+  #count(result: ExchangeResponse | Refusal): void {
+    this.#requests[isRefusal(result) ? "refused" : "answered"]++;
+    const isTurnedAway = isRefusal(result) && ["forbidden", "halted", "unavailable"].includes(result.code);
+    this.#failure = isTurnedAway ? `the latest request was refused: ${result.code}` : undefined;
   }
 
   /** Calls in flight finish on their old connections. */

@@ -43,6 +43,8 @@ describe("recognising a key by its content", () => {
     ],
     ["a seed", ed, base64(seed)],
     ["a seed and its public key", ed, base64(seed, pointBytes)],
+    ["a raw seed", ed, Buffer.from(seed)],
+    ["a raw seed and its public key", ed, Buffer.concat([seed, pointBytes])],
     ["an expanded key", ed, base64(head, prefix)],
     ["a YubiHSM export", ed, base64(head.toReversed(), prefix, pointBytes)],
     ["hex", eth, hex(secretOf(eth))],
@@ -81,6 +83,8 @@ describe("a bad key file", () => {
     ["JSON cut short", JSON.stringify(ed.key_file).slice(0, -3), "not valid JSON"],
     ["a state file", { height: "1", round: 0, step: 0 }, "holds no private key"],
     ["a Horcrux shard", { pubKey: "", privateShard: base64(seed), id: 1 }, "pawl migrate"],
+    ["32 bytes of text", "ceci n'est pas la clé, pardon.\n", "not a key file"],
+    ["64 bytes of UTF-16 text", Buffer.from(`\uFEFF${"no key. ".repeat(4).trim()}`, "utf16le"), "not a key file"],
     ["nothing", "\n", "is empty"],
     ["a seed cut short", base64(seed).slice(0, 40), "not a key file"],
   ])("with %s is refused, and no key bytes are shown", async (_, content, cause) => {

@@ -61,14 +61,14 @@ describeWith(["go", "prometheus"], "the README", () => {
     expect(observer.stdout).toMatch(/Blocks +#+ .*All is well.* 0 failed/s);
 
     expect(await run("bash", block("second chain"), options)).toMatchObject({ code: 0 });
-    const { pub_key: pubKey, address } = await home.json("keys", "show", "second");
+    const { pub_key: pubKey, address } = await home.json("keys", "show", "second-1");
     const laddr = `tcp://127.0.0.1:${ports[36659]}`;
     const [second] = await createNetwork({
       version: "0.38",
       chainId: "second-1",
       validators: [{ pubKey, address, laddr }],
     });
-    await until("the reload", () => signer.stderr.includes('"reloaded"'));
+    expect((await home.json("status")).validators).toHaveLength(2);
     second.start();
     await second.waitForHeight(3);
 

@@ -44,10 +44,10 @@ function execute(unit: string, key: string, env, paths = {}) {
 const stopsForGood = (unit: string) => settings(unit, "RestartPreventExitStatus")[0].split(" ").map(Number);
 
 describeWith(["systemd-notify", "python3"], "under systemd's protocol", () => {
-  async function expectLifeCycle(unit, service, systemd) {
+  async function expectLifeCycle(unit, service, systemd, env = {}, reloadCode = 0) {
     const MAINPID = `${service.child.pid}`;
     const before = process.hrtime.bigint() / 1000n;
-    expect(await execute(unit, "ExecReload", { MAINPID }).exited).toBe(0);
+    expect(await execute(unit, "ExecReload", { ...env, MAINPID }).exited).toBe(reloadCode);
     await systemd.heard("READY=1", 2);
     expect(service.stderr).toContain("reload");
     service.child.kill("SIGTERM");
@@ -75,7 +75,7 @@ describeWith(["systemd-notify", "python3"], "under systemd's protocol", () => {
     await systemd.heard("READY=1");
     expect(await outcomeOf(home.client().signVote(CHAIN, prevote(1)))).toBe("signed");
     expect(systemd.count("WATCHDOG=1")).toBe(0);
-    await expectLifeCycle("pawl.service", signer, systemd);
+    await expectLifeCycle("pawl.service", signer, systemd, env);
   });
 
   it("the signer starts with no credential, feeds the watchdog, and is ready again after a refused reload", async () => {
@@ -85,7 +85,7 @@ describeWith(["systemd-notify", "python3"], "under systemd's protocol", () => {
     const signer = execute("pawl.service", "ExecStart", env);
     await systemd.heard("WATCHDOG=1", 3);
     writeFileSync(home.path("pawl.toml"), "[broken");
-    await expectLifeCycle("pawl.service", signer, systemd);
+    await expectLifeCycle("pawl.service", signer, systemd, env, 78);
     expect(signer.stderr).toContain("reload refused");
   });
 
