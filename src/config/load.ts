@@ -69,14 +69,17 @@ function standInFor(issues: readonly ZodIssue[], written: Tables): void {
   }
 }
 
+const ODD_SPACE = "the line has a no-break space or an invisible character, as text from a web page may: type it again";
+
 /** The parser's excerpt is left out, since a secret may have been pasted into the file. */
 export function parseToml(text: string, path: string): unknown {
   try {
     return parse(text, { integersAsBigInt: "asNeeded" });
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
+    const hasOddSpace = /[^\S \t]|\p{Cf}/u.test(text.split("\n")[error.line - 1] ?? "");
     throw new SetupError(
-      `${path}, line ${error.line}, column ${error.column}: ${error.message.split("\n")[0]}`,
+      `${path}, line ${error.line}, column ${error.column}: ${error.message.split("\n")[0]}${hasOddSpace ? ` (${ODD_SPACE})` : ""}`,
       'Mend that line. Text goes in straight quotes, as in chain_id = "my-chain".',
     );
   }

@@ -1,4 +1,6 @@
 // One more validator for a home that exists. Its key is new, taken over, or one that the home has kept.
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
 import { PawlError, UsageError } from "../common/errors.js";
 import type { Config, KeyConfig, ValidatorConfig } from "../config/config.js";
 import { Draft } from "../config/edit.js";
@@ -32,6 +34,9 @@ export interface AddChoices extends InitChoices {
   readonly name?: string;
   /** The name of a key that the home has. */
   readonly useKey?: string;
+  /** As they were typed. Without either, `onToken` has a label that was made up for a new key. */
+  readonly label?: string;
+  readonly id?: string;
   /** The names of the certificates that may call it. */
   readonly clients?: readonly string[];
 }
@@ -126,12 +131,18 @@ function additionFor(
   return { tables: { key, validator: [{ name, ...table, clients }] }, grpc, metrics };
 }
 
+/** Whether seen/ knows of any key on this chain. */
+function hasServed(home: string, chainId: string): boolean {
+  const folder = join(home, "seen");
+  return existsSync(folder) && readdirSync(folder).some((file) => file.endsWith(encodeURIComponent(`/${chainId}`)));
+}
+
 /** The home's key that the options name. If they name no key at all, the one that was removed from this chain. */
 async function keyMeant(
   config: Config,
   keys: readonly HomeKey[],
   validator: ValidatorConfig,
-  { useKey, key: file, onToken }: AddChoices,
+  { useKey, key: file, onToken, label, id }: AddChoices,
   asker: Prompts,
 ): Promise<KeyConfig | undefined> {
   const names = (list: readonly HomeKey[]): string => list.map(({ key }) => key.name).join(", ");
@@ -140,13 +151,13 @@ async function keyMeant(
     if (!named) throw new UsageError(`no key is named "${useKey}"`, `Name one of: ${names(keys)}`);
     return named.key;
   }
-  if (onToken) {
+  if (file !== undefined) return undefined;
+  if (onToken && (label ?? id) !== undefined) {
     const place = ["module", "token", "serial", "label", "id"] as const;
     const isThere = (key: KeyConfig): boolean =>
       key.kind === "token" && place.every((part) => key[part] === onToken[part]);
-    return file === undefined ? config.keys.find(isThere) : undefined;
+    return config.keys.find(isThere);
   }
-  if (file !== undefined) return undefined;
 
   const serving = config.validators.filter(({ chain_id }) => chain_id === validator.chain_id).map(({ key }) => key);
   const inUse = keys.flatMap(({ key, publicKey }) => (serving.includes(key) && publicKey) || []);
@@ -163,7 +174,7 @@ async function keyMeant(
     );
   }
   const unread = keys.filter(({ key, publicKey }) => !publicKey && !config.validators.some((v) => v.key === key));
-  if (removed.length === 0 && unread.length > 0) {
+  if (removed.length === 0 && unread.length > 0 && hasServed(config.home, validator.chain_id)) {
     const evidence = `the key ${names(unread)} cannot be read, and may be the one that served ${validator.chain_id}`;
     settle([{ evidence, advice: '"pawl keys list" says why. Going on would make a new key.' }], asker);
   }

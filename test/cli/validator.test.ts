@@ -5,6 +5,8 @@ import { cometState, newKey, nodeFiles, snapshot, tmkmsFiles, writeTree } from "
 import { B, CHAIN, isSignatureOf, prevote } from "../support/messages.js";
 import { makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort } from "../support/process.js";
+import { emptyToken } from "../support/softhsm.js";
+import { describeWith } from "../support/tools.js";
 
 const textOf = (home) => readFileSync(home.path("pawl.toml"), "utf8");
 /** Opening the database or taking the lock changes no fact. */
@@ -74,6 +76,14 @@ describe("validator", () => {
     });
   });
 
+  it("add makes no new key while the one that may have served the chain cannot be read", async () => {
+    const home = await makeHome();
+    await home.ok("validator", "remove", CHAIN);
+    chmodSync(home.path("keys/main.json"), 0o644);
+    const refused = await home.run("validator", "add", "--chain", CHAIN, "--plaintext");
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining("the key main cannot be read") });
+  });
+
   it("commands that run at once all take effect, and two alike only once", async () => {
     const home = await makeHome();
     const adds = ["a", "b", "b"].map((chain) => home.run("validator", "add", "--chain", chain, "--plaintext"));
@@ -82,6 +92,19 @@ describe("validator", () => {
     expect(home.config.validator.map(({ chain_id }) => chain_id).sort()).toEqual(["a", "b", CHAIN]);
     expect(home.config.validator[0].clients).toEqual(["client", "n"]);
     expect(readdirSync(home.path("seen"))).toHaveLength(3);
+  });
+});
+
+describeWith(["softhsm2-util"], "validator add on a token", () => {
+  it("makes one key there, which the same options find again after a removal", async () => {
+    const [home, { module, token, pin_file }] = [await makeHome(), emptyToken().config];
+    const add = () =>
+      home.ok("validator", "add", "--chain", "two", "--module", module, "--token", token, "--pin-file", pin_file);
+    const address = /Address +\w+/.exec(await add())[0];
+    await home.ok("validator", "remove", "two");
+    expect(await add()).toContain(address);
+    await home.start();
+    expect(await outcomeOf(home.client().signVote("two", prevote(1)))).toBe("signed");
   });
 });
 

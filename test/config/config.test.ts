@@ -36,6 +36,7 @@ describe("a bad config names the file, the key and the fix", () => {
     ['[store]\netcd = ["http://127.0.0.1.example.com:2379"]', "must be https://"],
     ['[store]\netcd = ["https://10.0.0.5:2379"]', "without store.ca, store.cert and store.key"],
     ['[grpc]\nlisten = "127.0.0.1:70000"', "grpc.listen is not an address"],
+    ['[grpc]\nlisten =\u00a0":1"', "no-break space"],
     ["[grpc]\nlisten = hunter2", "line 2, column 10"],
   ])("case %#", (text, cause) => {
     const error = (() => {

@@ -126,6 +126,11 @@ describe("a node's home", () => {
     appendFileSync(path, '0],\n "chain_id" : "right\\u002d1"\n}');
     expect(readChainId(path)).toBe("right-1");
   });
+
+  it("has its chain ID found in a genesis file saved as UTF-16", () => {
+    const dir = writeTree({ "genesis.json": Buffer.from('\uFEFF{"chain_id":"hub-4"}', "utf16le") });
+    expect(readChainId(`${dir}/genesis.json`)).toBe("hub-4");
+  });
 });
 
 describe("a tmkms.toml", () => {

@@ -186,7 +186,7 @@ describe("gRPC", () => {
 
   it("is refused by a client when its certificate names another address", async () => {
     const home = await makeHome();
-    await home.ok("cert", "issue", "server", "--renew", "--host", "pawl.invalid");
+    await home.ok("cert", "issue", "server", "--renew", "--host", "pawl.invalid", "--drop-host", "127.0.0.1");
     await home.start();
     await expect(home.client().getPubKey(CHAIN)).rejects.toThrow(/127\.0\.0\.1 is not in the cert's list/);
   });

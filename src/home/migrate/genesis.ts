@@ -1,6 +1,8 @@
 // A genesis.json can be hundreds of megabytes, and an exported one names other chains before its own.
 import { closeSync, openSync, readSync } from "node:fs";
+import { TextDecoder } from "node:util";
 import { messageOf, SetupError } from "../../common/errors.js";
+import { encodingOf } from "../../common/files.js";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
@@ -22,8 +24,13 @@ export function readChainId(path: string): string {
 function* chunksOf(path: string): Generator<Buffer> {
   const fd = openSync(path, "r");
   const buffer = Buffer.allocUnsafe(1 << 20);
+  let decoder: TextDecoder | undefined;
   try {
-    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) yield buffer.subarray(0, count);
+    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) {
+      const chunk = buffer.subarray(0, count);
+      decoder ??= new TextDecoder({ utf8: "utf-8", utf16le: "utf-16le", utf16be: "utf-16be" }[encodingOf(chunk)]);
+      yield decoder.encoding === "utf-8" ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }));
+    }
   } finally {
     closeSync(fd);
   }

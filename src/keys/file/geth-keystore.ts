@@ -3,7 +3,7 @@ import { createDecipheriv, pbkdf2Sync, timingSafeEqual } from "node:crypto";
 import { scrypt } from "@noble/hashes/scrypt.js";
 import { keccak_256 } from "@noble/hashes/sha3.js";
 import { SetupError } from "../../common/errors.js";
-import { fromHex } from "../../common/text.js";
+import { fromHex, toInteger } from "../../common/text.js";
 import { ethereumAddress } from "../algorithms/secp256k1.js";
 import { type Fields, fieldsOf } from "../fields.js";
 import { type PrivateKey, privateKeyFrom } from "../private-key.js";
@@ -42,7 +42,7 @@ function hexField(value: unknown, name: string, path: string, length?: number): 
 
 function parseGethKeystore(file: Fields, path: string): GethKeystore {
   const crypto = fieldsOf(file.crypto ?? file.Crypto);
-  if (file.version !== 3) throw unsupported(path, "its version is not 3");
+  if (toInteger(file.version) !== 3n) throw unsupported(path, "its version is not 3");
   if (crypto.cipher !== "aes-128-ctr") throw unsupported(path, "its cipher is not aes-128-ctr");
   return {
     address: file.address === undefined ? undefined : hexField(file.address, "address", path, 20),
@@ -55,8 +55,8 @@ function parseGethKeystore(file: Fields, path: string): GethKeystore {
 
 function derivationOf(kdf: unknown, params: Fields, path: string): GethKeystore["derive"] {
   const count = (name: string): number => {
-    const value = params[name];
-    if (typeof value === "number" && Number.isSafeInteger(value) && value >= 1) return value;
+    const value = Number(toInteger(params[name]));
+    if (Number.isSafeInteger(value) && value >= 1) return value;
     throw damaged(path, `its ${name} is not a whole number above 0`);
   };
   const salt = hexField(params.salt, "salt", path);

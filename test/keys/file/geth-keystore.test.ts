@@ -17,7 +17,7 @@ it("imports it however it and its password file were saved", async () => {
   const { crypto, address: _, ...rest } = pbkdf2.file;
   for (const save of Object.values(SAVED_AS)) {
     const passphraseFile = privateFile(save(pbkdf2.passphrase));
-    const key = read(save(JSON.stringify({ ...rest, Crypto: crypto })), "", { passphraseFile });
+    const key = read(save(JSON.stringify({ ...rest, version: "3", Crypto: crypto })), "", { passphraseFile });
     expect(await secretOf(key)).toBe(VECTORS.secret_key);
   }
   expect(await secretOf(read(empty.file, "", { passphraseFile: privateFile("\n") }))).toBe(VECTORS.secret_key);
