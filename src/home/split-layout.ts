@@ -67,7 +67,12 @@ export function layOutCosigner(
     key: Object.fromEntries(
       validators.map(({ key }) => [key.name, { file: shareFileOf(key), passphrase_file: passphraseFile }]),
     ),
-    validator: validators.map((validator) => ({ ...tableOf(validator), identity: identityFileOf(validator.identity) })),
+    validator: validators.map((validator) => ({
+      ...tableOf(validator),
+      identity: identityFileOf(validator.identity),
+      // A cosigner syncs every claim.
+      reserve_heights: undefined,
+    })),
   });
   return { config: `${config.trimEnd()}\n`, files, grpcHost: address.host, cosigner: id, authority };
 }

@@ -13,14 +13,26 @@ export async function cosignerDoubts(one: Identified, floor: Position, isByHeigh
   const { withPeers } = await import("../../threshold/visit.js");
   const doubts = await withPeers(validator, id, async (peers, { threshold, count }) => {
     const replies = await Promise.all(peers.map(async (peer) => ({ peer, reply: await peer.describe() })));
-    const heard = replies.flatMap(({ peer, reply }) => (isRefusal(reply) ? [] : [{ peer, at: reply.position }]));
-    const ahead = heard.find(({ at }) => isAbove(at, floor));
+    const heard = replies.flatMap(({ peer, reply }) => (isRefusal(reply) ? [] : [{ peer, ...reply }]));
+    const left = heard.find(({ standing }) => standing === "handed_over");
+    if (left) {
+      const evidence = `cosigner ${left.peer.id} was handed over, so another signer may have the validator now`;
+      return [{ evidence, advice: "Make sure that the next signer has stopped for good, and start above its state." }];
+    }
+    const ahead = heard.find(({ position }) => isAbove(position, floor));
     if (ahead) {
-      const evidence = `cosigner ${ahead.peer.id} is at ${protocol.format(ahead.at)}, which this would leave open here`;
+      const evidence = `cosigner ${ahead.peer.id} is at ${protocol.format(ahead.position)}, which this would leave open here`;
       return [{ evidence, advice }];
     }
-    if (isByHeight || heard.length > count - threshold) return [];
-    return [{ evidence: "too few of the other cosigners answer to show that they have signed no further", advice }];
+    // As in a rejoin, one that is halted vouches for nothing: it may have been rolled back.
+    const open = heard.filter(({ standing }) => standing === "open");
+    if (isByHeight || open.length > count - threshold) return [];
+    return [
+      {
+        evidence: "too few of the other cosigners are running and open to show that they have signed no further",
+        advice,
+      },
+    ];
   });
   return doubts ?? [];
 }
