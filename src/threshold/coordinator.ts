@@ -4,6 +4,7 @@ import { isNew } from "../guard/guard.js";
 import type { Ledger } from "../ledger/ledger.js";
 import type { Request as Asked } from "../protocols/tendermint/replies.js";
 import { isRefusal, type Outcome, type Refusal, type Report, refuse } from "../signer/outcome.js";
+import { refuseStopped } from "../signer/ratchet.js";
 import type { Caller, Request, Task } from "../signer/task.js";
 import type { KeptSignatures } from "./kept.js";
 import { Signing, type SigningParts } from "./signing.js";
@@ -78,6 +79,9 @@ export class Coordinator {
     const signatures = await signing.finish(permit, isTooLate);
     times.keyMs = performance.now() - start - times.storeMs;
     if (isRefusal(signatures)) return signatures;
+    // The peers may have taken seconds, in which the chain watch may have found a second signer.
+    const standing = ledger.cached?.standing;
+    if (standing && standing.name !== "open") return refuseStopped(standing);
     const [signature, ...others] = signatures as [Buffer, ...Buffer[]];
     // The extension may be new, and so is its signature. The vote's second signature is dropped unseen.
     if (first) return { kind: "repeated", ...first, companions: others };

@@ -47,8 +47,12 @@ export class Peer {
     return refuse("invalid", `cosigner ${reply.id} answers there; check the order of threshold.cosigners`);
   }
 
-  account(signBytes: Uint8Array): Promise<AccountResponse | Refusal> {
-    return this.#call(api.account, { validator: this.validator, signBytes });
+  /** Denials are counted towards a halt, so one stands only once it is known whose it is. */
+  async account(signBytes: Uint8Array): Promise<AccountResponse | Refusal> {
+    const reply = await this.#call(api.account, { validator: this.validator, signBytes });
+    if (isRefusal(reply) || reply.accounted) return reply;
+    const identity = await this.describe();
+    return isRefusal(identity) ? identity : reply;
   }
 
   #call<In, Out>(method: MethodDefinition<In, Out>, request: In): Promise<Out | Refusal> {

@@ -1,6 +1,8 @@
 // Each cosigner's share times the base point, by which its signature shares are checked (RFC 9591, 5.3).
 // Horcrux's shards do not list these, so cosigners tell each other. The true ones lie on one polynomial whose value at
 // zero is the public key. So `threshold` of them that interpolate to the key prove themselves, and give all the others.
+// That holds against one liar. With a threshold of 3 or more, two can tell values whose errors cancel, and so have
+// the sound cosigners left out. That stops signing, and forges nothing: each signature is verified by the public key.
 import { interpolatingValue } from "./frost.js";
 import { addElements, type Element, isElement, scale } from "./group.js";
 

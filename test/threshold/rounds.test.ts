@@ -9,6 +9,7 @@ import { deal } from "../../src/threshold/deal.js";
 import { commit } from "../../src/threshold/frost.js";
 import { plus, scalarOf } from "../../src/threshold/group.js";
 import { NONCE_LIFE_MS, TICKETS_PER_COORDINATOR } from "../../src/threshold/nonces.js";
+import { Peer } from "../../src/threshold/peer.js";
 import { floorFromPeers } from "../../src/threshold/rejoin.js";
 import {
   A,
@@ -148,6 +149,13 @@ describe("a coordinator", () => {
     expect((await members[0].sign(votes[0])).code).toBe("stale");
   });
 
+  it("releases nothing if it was halted while it waited for its peers", async () => {
+    const [{ sign, ledger }, second, third] = (await inProcessCluster()).members;
+    third.faults.commit = DOWN;
+    second.faults.sign = (call) => ledger.halt("a second signer", [5n, 0n, 3n], "test").then(call);
+    expect((await sign(precommit(5))).code).toBe("halted");
+  });
+
   it("signs one value at most when each is asked for another, and then the next position", async () => {
     const { members } = await inProcessCluster();
     for (let height = 1; height <= 8; height++) {
@@ -226,6 +234,25 @@ describe("the chain watch's question", () => {
     expect(await ask(precommit(5, B), second, silent)).toBe(false);
     expect(await ask(precommit(6), second, down)).toBe(false);
     await expect(ask(precommit(5), down, down)).rejects.toThrow("cannot tell");
+
+    // A floor accounts for anything below it. One such answer must not hide two denials by being quicker.
+    await raise(members[2].ledger, "raise", { position: [99n, 0n, 0n] }, "test");
+    const slowSecond = { id: 2, account: (bytes) => later(() => second.account(bytes)) };
+    expect(await ask(precommit(5, B), slowSecond, peer(members[2]))).toBe(false);
+    expect(await ask(precommit(5), slowSecond, peer(members[2]))).toBe(true);
+  });
+
+  it("counts one denial from a cosigner that is listed under two addresses", async () => {
+    const [{ ledger, share }] = (await inProcessCluster(3, 5)).members;
+    const peerAnsweredBy = (actual, listed) => {
+      const peer = new Peer(listed, "127.0.0.1:1", undefined, "validator");
+      vi.spyOn(peer.connection, "call").mockResolvedValue({ id: actual, accounted: false });
+      onTestFinished(() => peer.connection.close());
+      return peer;
+    };
+    const ask = (...peers) => clusterAccountsFor(ledger.trail, peers, share, voteSignBytes(CHAIN, precommit(5)));
+    expect(await ask(peerAnsweredBy(2, 2), peerAnsweredBy(3, 3))).toBe(false);
+    await expect(ask(peerAnsweredBy(2, 2), peerAnsweredBy(2, 3))).rejects.toThrow("cosigner 2 answers there");
   });
 });
 
