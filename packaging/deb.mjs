@@ -33,7 +33,7 @@ export function buildDeb({ root, work, out, time, fast }) {
 
   const file = join(out, `pawl_${control.Version}_${ARCHITECTURE}.deb`);
   const env = { ...process.env, SOURCE_DATE_EPOCH: String(Math.floor(time / 1000)) };
-  run("dpkg-deb", ["--root-owner-group", ...(fast ? ["-Zzstd", "-z1"] : ["-Zxz"]), "--build", root, file], { env });
+  run("dpkg-deb", ["--root-owner-group", "-Zzstd", fast ? "-z1" : "-z9", "--build", root, file], { env });
   return file;
 }
 

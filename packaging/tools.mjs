@@ -35,7 +35,7 @@ export function link(file, target) {
 export const filesIn = (dir) =>
   run("find", [".", "-type", "f", "-printf", "%P\\0"], { cwd: dir }).split("\0").slice(0, -1).sort();
 
-/** The time that goes into the packages: the last commit's, so that a second build gives the same bytes. */
+/** The time that goes into the packages: the last commit's, not the clock's. */
 export function buildTime() {
   const inGit = readdirSync(CHECKOUT).includes(".git");
   const seconds =
