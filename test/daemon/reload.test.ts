@@ -39,7 +39,9 @@ describe("SIGHUP", () => {
     expect(await daemon.logged('a certificate expires soon; see "pawl cert issue --help"')).toMatchObject({
       role: "server",
     });
-    expect((await fetch(`http://${listen}/readyz`)).status).toBe(200);
+    expect(await (await fetch(`http://${listen}/readyz`)).text()).toBe(
+      "second: stop_height is 1, and nothing above it is signed\n",
+    );
 
     home.edit((config) => {
       config.validator.pop();
