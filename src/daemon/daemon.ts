@@ -33,6 +33,7 @@ import { TCP_WARNING } from "../transport/socket/link.js";
 import { clusterView } from "./cluster.js";
 import { Keyring, keyId } from "./keyring.js";
 import { Questions } from "./questions.js";
+import { rehearseSoon } from "./rehearsal.js";
 import { type Hall, type Seat, Twins } from "./seat.js";
 import {
   connectedClients,
@@ -73,6 +74,7 @@ export class Daemon {
   #ready = false;
   readonly #sockets: Server[] = [];
   #upkeep: Upkeep | undefined;
+  #rehearsal: NodeJS.Timeout | undefined;
 
   private constructor(
     config: Config,
@@ -152,6 +154,7 @@ export class Daemon {
 
   /** Finishes what is in flight. */
   async stop(): Promise<void> {
+    clearTimeout(this.#rehearsal);
     for (const socket of this.#sockets) socket.close();
     const nothing = emptySetup(this.#setup.config);
     const [, faults] = await Promise.all([this.#upkeep?.close(), this.#release(this.#setup, nothing)]);
@@ -176,6 +179,7 @@ export class Daemon {
     const clash = seats.find(({ fault }) => fault instanceof Twins || fault instanceof SharedKey);
     if (clash || validators().length === 0) throw (clash ?? seats[0])?.fault;
     this.#ready = true;
+    this.#rehearsal = rehearseSoon(config.validators, this.log);
     this.#warnOfTcp();
   }
 

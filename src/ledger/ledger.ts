@@ -29,7 +29,7 @@ export class Ledger {
   /** `onState` hears of each state that is read or written. */
   constructor(
     readonly trail: Trail,
-    private readonly witness: Witness,
+    private readonly witness: Pick<Witness, "seen" | "saw" | "sawForeign">,
     private readonly onState: (state: Entry) => void = () => {},
   ) {
     this.#reservation = trail.store instanceof Reservation ? trail.store : undefined;
