@@ -74,6 +74,21 @@ describeWith(["go"], "a node with cosigners", () => {
     300_000,
   );
 
+  it("makes blocks with homes as they come from the split, which all dial it, and goes on without the one that it took", async () => {
+    const laddr = await tcp();
+    const source = await makeHome({ nodes: [laddr] });
+    const validators = [{ ...source.key(), laddr }];
+    const [node] = await createNetwork({ version: "0.38", chainId: CHAIN, validators, extensions: true });
+    const daemons = await startAll(await split(source));
+    node.start();
+    await node.waitForHeight(2);
+    const serving = await until("a signature in a log", () =>
+      daemons.find((daemon) => daemon.logs("signed").some(({ caller }) => caller === laddr)),
+    );
+    await serving.stop("SIGKILL");
+    expect(await node.signedAt(await node.waitForBlocks(3))).toBe(Flag.commit);
+  });
+
   it("goes on while a Horcrux cluster of 2 of 3 is migrated, cosigner by cosigner", async () => {
     const [horcrux, dir, laddr] = [await horcruxBinary(), tempDir(), await tcp()];
     const source = await makeHome();
