@@ -14,7 +14,9 @@ const WHERE_IT_GOES: Record<Successor, string> = {
   horcrux:
     'Feed it to "horcrux state import CHAIN" on every cosigner. For a single signer, make it ' +
     "state/CHAIN_priv_validator_state.json.",
-  pawl: 'Give it to "pawl init --key FILE --state FILE", or in a copy of this home to "pawl state import FILE --take-back".',
+  pawl:
+    'Give it to "pawl init --key FILE --state FILE", or in a copy of this home to "pawl state import FILE --take-back". ' +
+    "Use it once, then delete it: every home that takes it can sign.",
 };
 
 const WAY_BACK = `

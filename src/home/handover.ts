@@ -35,12 +35,13 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
     const isCosigner = one.validator.cluster !== undefined && (await readSharing(one.validator.key)) !== undefined;
     if (isLive(before.standing) && !isCosigner) await haltIfBehindChain(one, ledger, asker);
     const floor = await handOver(ledger, to, operator());
-    const { kind, detail } = await ledger.trail.read();
+    const { kind, detail, time } = await ledger.trail.read();
     const halt = kind === "handover" ? detail : undefined;
     // The form for another Pawl says that the validator has stopped, which one cosigner cannot promise.
     const text = formatHandover(one, isCosigner && to === "pawl" ? "node" : to, floor, {
       id: one.id,
       store: ledger.trail.store.fingerprint,
+      time,
       halt,
     });
     return { text, floor, halt, isCosigner, earlier: isLive(before.standing) ? undefined : before };

@@ -96,7 +96,9 @@ export class Ratchet {
     if (state.standing.name !== "open") return refuseStopped(state.standing);
     if (isTooFar(state)) {
       const gap = `height ${height} is more than max_height_jump (${jump}) above ${heightOf(state.position)}`;
-      return refuse("forbidden", `${gap}; if the chain is really there, run "pawl state raise"`);
+      // No advice to type this height: the node that asks for it may be the faulty one.
+      const ways = 'run "pawl state raise --from-chain", or with no rpc raise max_height_jump and reload';
+      return refuse("forbidden", `${gap}; if other nodes are there too, ${ways}`);
     }
     const last = heightOf(lastPositionIn(state, claim.lane));
     return last - height > REPEAT_WITHIN_HEIGHTS && !isNew(claim, state) ? this.#stale(claim, state) : state;

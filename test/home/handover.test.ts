@@ -74,6 +74,20 @@ describe("a hand-over", () => {
     expect([await old.sign(prevote(12)), await old.sign(prevote(13))]).toEqual([false, true]);
   });
 
+  it("that was called off does not open the new home again with the first file", async () => {
+    const old = await homeAt(precommit(10));
+    const [first, copy] = [await handOver(old, "pawl"), new TestHome(old.secret)];
+    cpSync(old.dir, copy.dir, { recursive: true });
+    await takeBack(copy, first);
+    await takeBack(old, await handOver(copy, "pawl"));
+    await copy.refuses(() => takeBack(copy, first), /before this home handed over/);
+
+    const second = await handOver(old, "pawl");
+    expect(await handOver(old, "pawl")).toBe(second);
+    await takeBack(copy, second);
+    expect([await old.sign(prevote(11)), await copy.sign(prevote(11))]).toEqual([false, true]);
+  });
+
   it("of a restored database closes what seen/ knows, and passes the halt on", async () => {
     const home = await restoredHome();
     const state = await handOver(home, "pawl");

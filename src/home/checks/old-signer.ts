@@ -5,7 +5,7 @@ import { heightOf, isAbove, isSame } from "../../guard/position.js";
 import { highestFloor, type ImportedFloor } from "../../protocols/tendermint/state-file.js";
 import type { Identified } from "../ledger.js";
 import { type Chain, isInValidatorSet, precommitJustAbove, readChain, WATCH_MS } from "./chain.js";
-import type { Asker, Doubt } from "./doubt.js";
+import { type Asker, type Doubt, warn } from "./doubt.js";
 import { belowSeen, signedLater, tooHigh } from "./height.js";
 import type { Known } from "./known.js";
 import { FIND_THE_REAL_STATE, signsOfDisuse, signsOfReset } from "./node-home.js";
@@ -36,6 +36,11 @@ export async function checkOldSigner(
   const isClosed = old.floor.handover !== undefined;
   const { floor, doubts } = await watchFiles(one, old, wait && !isClosed && !asker.force, asker);
   const { chain, otherChains } = await readChain(one, asker);
+  const { protocol, rpc, name } = one.validator;
+  if (protocol === "tendermint" && rpc.length === 0) {
+    const position = one.protocol.format(floor.position);
+    warn(asker, `${name} has no rpc, so an old copy of its state would pass. Check ${position} against the chain.`);
+  }
   const precommit = chain && (chain.precommit ?? (await precommitJustAbove(one, chain, floor.position)));
   const known = await readKnown();
   doubts.push(...otherChains, ...signedLater(one, floor.position, known, precommit));

@@ -26,8 +26,12 @@ export function takeBackDoubts({ protocol }: Identified, floor: ImportedFloor, {
 
   if (isAbove(state.position, floor.position)) return doubt(`the file is at ${given}, below the hand-over at ${left}`);
   if (floor.handover) {
+    const { store: printedBy, time = state.time } = floor.handover;
+    if (printedBy === store) return doubt("this home printed that file itself, for another to take");
     // Another store's hand-over is as good at the same position: that is how a copy of this home is opened.
-    return floor.handover.store === store ? doubt("this home printed that file itself, for another to take") : [];
+    // But if nothing was signed in between, so is the file of an earlier move, and only its time tells it apart.
+    const isEarlier = !isAbove(floor.position, state.position) && Date.parse(time) < Date.parse(state.time);
+    return isEarlier ? doubt(`the file is from ${time}, before this home handed over at ${state.time}`) : [];
   }
   if (to === "pawl") return doubt("the validator went to another Pawl, and the file does not show that it has stopped");
   const hasMoved = floor.signature

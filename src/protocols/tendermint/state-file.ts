@@ -19,6 +19,8 @@ export interface HandoverNote {
   readonly id: string;
   /** The fingerprint of the store that was closed. */
   readonly store: string;
+  /** When it was closed, by its own clock. */
+  readonly time?: string;
   readonly halt?: string;
 }
 
@@ -83,9 +85,11 @@ export function parseStateFile(json: unknown, source: string): StateFile {
 }
 
 export function noteOf(json: unknown): HandoverNote | undefined {
-  const { id, store, halt } = (json ?? {}) as Record<string, unknown>;
+  const { id, store, time, halt } = (json ?? {}) as Record<string, unknown>;
   if (typeof id !== "string" || typeof store !== "string") return undefined;
-  return { id, store, halt: typeof halt === "string" ? printable(halt, 500) : undefined };
+  const textOf = (value: unknown): string | undefined =>
+    typeof value === "string" ? printable(value, 500) : undefined;
+  return { id, store, time: textOf(time), halt: textOf(halt) };
 }
 
 /** Reads a state file as a floor for one key on one chain. Its last signature is kept only if it verifies. */

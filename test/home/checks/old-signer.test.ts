@@ -50,6 +50,12 @@ describe.each(Object.keys(COMMANDS))("%s", (name) => {
     expect(asker.notes).toEqual([]);
   });
 
+  it("says that it cannot tell an old copy without an RPC", async () => {
+    const [{ home, dir }, asker] = [await setUp(), newAsker()];
+    await COMMANDS[name](home, dir, [], asker);
+    expect(asker.notes).toEqual([expect.stringMatching(/has no rpc.*100\/0\/precommit/)]);
+  });
+
   it("watches a young file, says so, and refuses if it moves", async () => {
     const { home, dir, touch, expectRefusal } = await setUp();
     touch(0);
