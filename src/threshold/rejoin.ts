@@ -43,8 +43,8 @@ export async function floorFromPeers(
       from.push(id);
     }
   }
-  // Where every signature needs every cosigner, this is one peer.
-  const needed = count - threshold + 1;
+  // A cluster such as 3 of 4 is meant to survive a peer that was rolled back. That takes `threshold` answers.
+  const needed = Math.max(count - threshold + 1, Math.min(threshold, count - 1));
   if (from.length >= needed) return { position, from };
   throw new PawlError(
     `a rejoin needs the positions of ${needed} other cosigners, and got ${from.length}: ${silent.join("; ")}`,

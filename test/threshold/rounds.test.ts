@@ -266,11 +266,12 @@ describe("a rejoin's floor", () => {
       { id: 1, threshold, count: answers.length + 1 },
     );
 
-  it("is the highest of count - threshold + 1 peers, and needs that many", async () => {
+  it("is the highest of enough peers to include a sound one from every group that can sign", async () => {
     expect(await floor(2, at(9), at(7))).toEqual({ position: [9n, 0n, 2n], from: [2, 3] });
     expect((await floor(3, at(1), DOWN, at(8), at(2))).position[0]).toBe(8n);
     await expect(floor(2, at(9), DOWN)).rejects.toThrow("needs the positions of 2 other cosigners, and got 1");
     await expect(floor(3, at(1), DOWN, DOWN, at(2))).rejects.toThrow("of 3 other cosigners, and got 2");
+    await expect(floor(3, at(1), at(2), DOWN)).rejects.toThrow("of 3 other cosigners, and got 2");
     await expect(floor(2, at(9), at(2n ** 63n))).rejects.toThrow("cannot be read");
     await expect(floor(2, at(9), at(9, "halted"))).rejects.toThrow("cosigner 3 is halted");
   });
