@@ -10,7 +10,7 @@ import { addressOf } from "../keys/public-key.js";
 import { ledgerId, Trail } from "../ledger/trail.js";
 import { fetchStatus } from "../ops/admin.js";
 import { checkCertificates } from "../ops/doctor/certificates.js";
-import { checkChain } from "../ops/doctor/chain.js";
+import { checkChain, checkSigning } from "../ops/doctor/chain.js";
 import { checkKey, checkState } from "../ops/doctor/custody.js";
 import { checkDisk, checkModes } from "../ops/doctor/disk.js";
 import { attempt, type Finding, fail, ok, warn } from "../ops/doctor/finding.js";
@@ -137,7 +137,8 @@ async function examine(config: Config): Promise<Finding[]> {
     }
     await run(`nodes of ${name}`, () => checkNodes(validator, live));
     findings.push(...checkReserve(validator, live));
-    // Only Tendermint has a chain watch.
+    // Only Tendermint has a chain watch, whose check includes this one.
+    if (validator.protocol !== "tendermint") findings.push(...checkSigning({ config: validator, live }, live?.state));
     if (!known || validator.protocol !== "tendermint") continue;
     if (validator.cluster) {
       const { checkCosigners } = await import("../ops/doctor/cosigners.js");

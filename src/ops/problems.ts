@@ -98,7 +98,10 @@ export function validatorProblems(validator: ValidatorStatus): Problem[] {
   // geth connects only when it has something to sign, and only seals come regularly.
   const isExpected = validator.allow?.includes("seal") ?? true;
   if (isExpected && callers.length > 0 && !callers.some(({ connected }) => connected) && !isStandingBy) {
-    const next = "Start the node, and check the address of the signer in its config.";
+    const next =
+      validator.protocol === "ethereum"
+        ? 'Start geth with this signer. If it is running, see "After an outage" in docs/ethereum.md.'
+        : "Start the node, and check the address of the signer in its config.";
     problems.push({ kind: "nodes", text: "no node is connected", next, blocksSigning: false });
   }
   const misses = watch?.recent.slice(-MISSES_IN_A_ROW).filter(({ result }) => isMiss(result));

@@ -85,6 +85,8 @@ export async function startGeth(genesis, { socket, address }) {
     ...["--config", join(dir, "geth.toml"), "--datadir", dir, "--networkid", VECTORS.chain_id, "--syncmode", "full"],
     ...["--nodiscover", "--nat", "none", "--bootnodes", "", "--discovery.dns", "", "--netrestrict", "127.0.0.0/8"],
     ...["--authrpc.addr", "127.0.0.1", "--authrpc.port", "0", "--cache", "16", "--rpc.enabledeprecatedpersonal"],
+    // With room for more peers, geth waits ten seconds for them before it syncs.
+    ...["--maxpeers", "2"],
     ...["--signer", socket, "--mine", "--miner.etherbase", address],
   ]);
   const client = await until("geth to listen", () => running.ended || rpcClient(join(dir, "geth.ipc")));

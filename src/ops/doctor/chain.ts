@@ -120,7 +120,11 @@ async function checkSeat(url: string, height: bigint, address: string, name: str
 }
 
 /** Halts, keys, stores and nodes have checks of their own. */
-function checkSigning({ config, live }: Examined, state?: StoredState, tip?: bigint): Finding[] {
+export function checkSigning(
+  { config, live }: Pick<Examined, "config" | "live">,
+  state?: StoredState,
+  tip?: bigint,
+): Finding[] {
   const check = `signing of ${config.name}`;
   const stop_height = config.stop_height?.toString();
   const problems = [

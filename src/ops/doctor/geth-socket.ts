@@ -15,7 +15,8 @@ export async function checkGethSocket(
       return [ok(check, "can be made")];
     });
   }
-  if (link.connected) return [ok(check, "connected")];
+  // A connection can outlast its socket, but geth could not make another.
   if (link.reason) return [fail(check, link.reason, fix)];
+  if (link.connected) return [ok(check, "connected")];
   return [warn(check, "geth is not connected", `It connects when it has something to sign. Give it: --signer ${path}`)];
 }

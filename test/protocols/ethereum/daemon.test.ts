@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { describe, expect, it } from "vitest";
@@ -65,6 +65,10 @@ describe("an Ethereum validator", () => {
       return signer.reload();
     };
     await reloadWith({ allow: ["message"] });
+    for (let count = 0; count < 5; count++) await outcome(client, "header");
+    for (const { code, stdout } of await Promise.all([home.run("status"), home.run("doctor")])) {
+      expect([code, stdout]).toEqual([1, expect.stringMatching(/every request.*not list "seal"/)]);
+    }
     expect(await outcomes()).toEqual(["forbidden", "forbidden", "signed"]);
 
     expect((await reloadWith({ listen: `unix://${home.keyFile}` })).reason).toContain("it is not a socket");
@@ -74,6 +78,16 @@ describe("an Ethereum validator", () => {
     // geth connects only when it has something to sign, so this one is not missed.
     expect((await home.json("status")).problems).toEqual([]);
     expect(await outcome(await rpcClient(`${home.socket}2`), "text of 17 bytes")).toBe("signed");
+
+    renameSync(home.keyFile, `${home.socket}2`);
+    await signer.logged("cannot listen");
+    const [status, findings] = await Promise.all([home.json("status"), home.json("doctor")]);
+    expect(status.problems).toEqual([expect.stringContaining("it is not a socket")]);
+    expect(findings.filter(({ level }) => level === "fail")).toContainEqual(
+      expect.objectContaining({ check: `socket unix://${home.socket}2` }),
+    );
+    rmSync(`${home.socket}2`);
+    await signer.logged("listening", 3);
     expect([await signer.stop(), existsSync(`${home.socket}2`)]).toEqual([0, false]);
   });
 

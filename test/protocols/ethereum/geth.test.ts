@@ -91,7 +91,9 @@ describeWith(["go"], "unmodified geth", () => {
     await mineEveryType(nodes);
     await everyNodeSealsAbove(nodes, height + 1);
 
-    expect(signers.flatMap((signer) => signer.logs("refused")).map(({ reason }) => reason)).toEqual([
+    // The bridge may give up on a seal just as its signer comes back.
+    const reasons = signers.flatMap((signer) => signer.logs("refused")).map(({ reason }) => reason);
+    expect(reasons.filter((reason) => reason !== "the caller stopped waiting")).toEqual([
       "a request has at most 524288 bytes",
     ]);
     const { extraData } = await nodes[0].call("eth_getBlockByNumber", "latest", false);
