@@ -137,7 +137,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Cosigner {{ $labels.cosigner }} of {{ $labels.validator }} cannot be counted on
-          description: '"pawl status" has the reason. Mend it before another is lost.'
+          description: '"pawl status" has the reason. Fix it before another is lost.'
 
       - alert: PawlBadShare
         expr: increase(pawl_cosigner_bad_shares_total[10m]) > 0

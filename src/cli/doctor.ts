@@ -40,7 +40,7 @@ const LOOK_CLOSER = "Check the file or address that this names.";
 export function define(command: Command): void {
   verb(
     command,
-    "Check the config, keys, state, disk, certificates, nodes and RPCs, and say how to mend each fault. " +
+    "Check the config, keys, state, disk, certificates, nodes and RPCs, and say how to fix each fault. " +
       "It signs no vote and dials no node's signer port, so it is safe beside a live signer. Exits 1 if a check fails.",
     "pawl doctor",
     "pawl doctor --json --validator hub",
@@ -82,7 +82,7 @@ async function examine(config: Config): Promise<Finding[]> {
     const problem = status.reload_problem;
     return [
       problem
-        ? fail("signer", `its last reload was refused: ${problem}`, "Mend that, and reload again.")
+        ? fail("signer", `its last reload was refused: ${problem}`, "Fix that, and reload again.")
         : ok("signer", `running as process ${status.pid}`),
     ];
   });
@@ -129,7 +129,7 @@ async function examine(config: Config): Promise<Finding[]> {
     const known = keys.get(key.name);
     const live = status?.validators.find((candidate) => candidate.name === name);
     if (live?.start_problem) {
-      const fix = "Mend that, and it joins by itself. A passphrase or a PIN that must be typed takes a restart.";
+      const fix = "Fix that, and it starts by itself. A passphrase or a PIN that must be typed takes a restart.";
       findings.push(fail(`validator ${name}`, `not started: ${live.start_problem}`, fix));
     }
     if (nodes.some(({ scheme }) => scheme !== "unix")) {

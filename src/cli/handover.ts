@@ -51,7 +51,7 @@ async function handover(options: Options): Promise<void> {
   }
   if (isCosigner) {
     note(
-      "Warning: this closed one cosigner, and the others can still sign, perhaps further than this state shows. " +
+      "Warning: this stopped only one cosigner, and the others can still sign, perhaps further than this state shows. " +
         "Run this on every cosigner, and give the next signer the highest of their states.",
     );
   }

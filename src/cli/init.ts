@@ -65,7 +65,7 @@ export function validatorOptions(command: Command, defaultLabel: string): Comman
     .option("--rpc <url>", "a node's RPC, for the chain watch; may be repeated", many(rpcUrl))
     .option("--metrics <host:port>", "serve Prometheus metrics here", listenArgument);
   gethOptions(command);
-  floorOptions(command, "for a key whose state is lost: close every round up to this height");
+  floorOptions(command, "for a key whose state is lost: never sign at this height or below");
   tokenKeyOptions(command, `the key's label on the token (default without --id: ${defaultLabel})`);
   return passphraseOptions(command);
 }

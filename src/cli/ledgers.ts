@@ -37,15 +37,25 @@ export const forceOption = (): Option => new Option("--force", "go on despite th
 export const floorOptions = (command: Command, aboutHeight: string): Command =>
   command
     .option("--height <height>", `${aboutHeight} (in other protocols, a session or an epoch)`, parseHeight)
-    .option("--round <round>", "close that height only up to this round, for a chain that is stuck there", parseRound)
-    .option("--step <step>", "close that round only up to this step: proposal, prevote or precommit", parseStep)
+    .option(
+      "--round <round>",
+      "with --height: still sign the rounds after this one, for a chain that is stuck there",
+      parseRound,
+    )
+    .option(
+      "--step <step>",
+      "with --round: still sign the steps after this one (proposal, prevote or precommit)",
+      parseStep,
+    )
     .addOption(
-      new Option("--from-chain", "close up to the height that the chain is deciding, by the RPC").conflicts("height"),
+      new Option("--from-chain", "like --height, with the height that the RPC says the chain is deciding").conflicts(
+        "height",
+      ),
     )
     .addOption(forceOption())
     .hook("preAction", () => {
       const { height, round, step } = command.opts<FloorOptions>();
-      const hint = "Give the position at which the chain is stuck.";
+      const hint = "Give the height, round and step at which the chain is stuck.";
       if (round !== undefined && height === undefined) throw new UsageError("--round needs --height", hint);
       if (step !== undefined && round === undefined) throw new UsageError("--step needs --round", hint);
     });

@@ -194,7 +194,7 @@ async function lastSteps(validators: readonly Validator[], home: string, next: "
   return [
     ...(isTyped ? [`\n${RELOAD_CANNOT_ASK}`] : []),
     `\nBefore you run "pawl ${next}":`,
-    "  1. Check each address and last position against the chain.",
+    "  1. Check each address and last position (height/round/step) against the chain.",
     ...(settings.length > 0
       ? ["     Each node's config.toml must wait for its signer where Pawl dials:", ...settings]
       : []),

@@ -32,5 +32,5 @@ async function rejoinAll(options: CommonOptions): Promise<void> {
     print(`${validator.name} has rejoined from cosigners ${from.join(", ")}. Last position: ${position}.`);
     if (state.standing.name !== "open") halts.push(`${validator.name} is still halted: ${state.standing.reason}`);
   }
-  if (halts.length > 0) throw new PawlError(halts.join("; "), 'Once that is mended, run "pawl resume".');
+  if (halts.length > 0) throw new PawlError(halts.join("; "), 'Once that is fixed, run "pawl resume".');
 }

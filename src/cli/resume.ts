@@ -6,12 +6,16 @@ import { askerOf, chosenValidator, type FloorOptions, floorOptions } from "./led
 export function define(command: Command): void {
   verb(
     command,
-    "Lift a halt, after closing every round of the highest height at which the key was seen. " +
+    "Sign again after a safety halt, which is when Pawl stops signing because it saw a second signer or a rolled-back state. " +
+      "It signs only above the highest height at which the key was seen. " +
       "First make sure that no other signer has the key. A running signer needs no restart.",
     "pawl resume --from-chain",
     "pawl resume --validator hub --height 1500000",
   ).addOption(validatorOption());
-  floorOptions(command, "close up to this height too, halted or not; give the chain's height plus one").action(resume);
+  floorOptions(
+    command,
+    "also never sign at this height or below, halted or not; give the chain's height plus one",
+  ).action(resume);
 }
 
 async function resume(options: FloorOptions): Promise<void> {

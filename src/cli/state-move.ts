@@ -69,7 +69,7 @@ async function moveOne({ home }: Config, one: Identified, source: Store, target:
     const where = `${target.location}, at ${protocol.format(state.position)}`;
     print(moved ? `Moved ${validator.name} to ${where}.` : `${validator.name} is already in ${where}.`);
     if (state.standing.name === "halted")
-      note(`${validator.name} is halted: ${state.standing.reason}. See "pawl resume --help".`);
+      note(`${validator.name} is halted for safety: ${state.standing.reason}. See "pawl resume --help".`);
   } catch (error) {
     if (!(error instanceof SetupError)) {
       note(`${validator.name} may be unable to sign until its move is finished. Run this command again.`);

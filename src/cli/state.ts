@@ -24,21 +24,29 @@ import { askerOf, chosenValidator, type FloorOptions, floorOptions, forceOption,
 import { defineMove } from "./state-move.js";
 
 export function define(command: Command): void {
-  command.description("Show and change the last-sign state. No command lowers it.");
+  command.description(
+    "Show and change the sign state: the record of what was signed, which prevents a double-sign. No command lowers it.",
+  );
   command.addHelpText("after", "\nExamples:\n  pawl state show\n  pawl state import priv_validator_state.json");
   const add = (name: string, description: string, ...examples: string[]): Command =>
     verb(command.command(name), description, ...examples).addOption(validatorOption());
 
-  add("show", "Print each validator's last position.", "pawl state show --json").addOption(jsonOption()).action(show);
+  add(
+    "show",
+    "Print each validator's last position: the highest height, round and step that it has signed or must skip.",
+    "pawl state show --json",
+  )
+    .addOption(jsonOption())
+    .action(show);
   floorOptions(
     add(
       "init",
-      "Make the state of a validator that has none. Unless a height is closed, the key must never have signed on the chain.",
+      "Make the state of a validator that has none. Without --height or --from-chain, the key must never have signed on the chain.",
       "pawl state init --validator new-chain-1",
       "pawl state init --from-chain",
       "pawl state init --height 1500000",
     ),
-    "close every round up to this height",
+    "never sign at this height or below",
   ).action(init);
   add(
     "import <file>",
@@ -56,8 +64,8 @@ export function define(command: Command): void {
     .addOption(jsonOption().hideHelp())
     .action(exportFile);
   floorOptions(
-    add("raise", "Close every round up to a height. This cannot be undone.", "pawl state raise --height 1500000"),
-    "the last height to close",
+    add("raise", "Never sign at a height or below it. This cannot be undone.", "pawl state raise --height 1500000"),
+    "the last height to skip",
   ).action(raiseTo);
   defineMove(
     add(
@@ -90,7 +98,7 @@ async function show(options: CommonOptions): Promise<void> {
   const rows = states.map((s) => [s.validator, s.chain_id, s.address, s.position, s.signed_at ?? "-"]);
   print(table([["VALIDATOR", "CHAIN", "ADDRESS", "LAST POSITION", "SIGNED AT"], ...rows]));
   for (const { validator, halt, reserved_to } of states) {
-    if (halt) print(`${validator} is halted: ${halt}`);
+    if (halt) print(`${validator} is halted for safety: ${halt}`);
     if (reserved_to) print(`${validator} has reserved up to height ${reserved_to}. Only a clean stop gives that back.`);
   }
 }
@@ -116,19 +124,20 @@ async function importFile(file: string, options: FloorOptions & { readonly takeB
 }
 
 async function raiseTo(options: FloorOptions): Promise<void> {
-  if (!closesSomething(options)) throw new UsageError("there is no height to close", "Give --height or --from-chain.");
+  if (!closesSomething(options)) throw new UsageError("no height was given", "Give --height or --from-chain.");
   const chosen = await chosenValidator(options);
   report(chosen, await raiseState(chosen, options, askerOf(options)));
 }
 
 function report({ protocol: { format } }: Resident, { floor = [], written, state }: Result): void {
-  if (written) print(`The state is now ${format(written.position)}. Only what lies above it will be signed.`);
+  if (written) print(`The state is now ${format(written.position)}. Pawl will sign nothing new at or below that.`);
   else print(`Nothing was changed: the state, ${format(state.position)}, is not lower than ${format(floor)}.`);
   noteHalt(state);
 }
 
 function noteHalt({ standing }: Result["state"]): void {
-  if (standing.name === "halted") note(`The validator is halted: ${standing.reason}. See "pawl resume --help".`);
+  if (standing.name === "halted")
+    note(`The validator is halted for safety: ${standing.reason}. See "pawl resume --help".`);
 }
 
 async function exportFile(options: CommonOptions): Promise<void> {

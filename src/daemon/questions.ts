@@ -54,7 +54,7 @@ export class Questions {
     if (key.kind === "file" || !this.#linesInDoubt) return answer;
     throw new SetupError(
       `a key before "${key.name}" could not be read, so it is unknown which line of standard input is its PIN`,
-      "Mend that key and restart, or set pin_file.",
+      "Fix that key and restart, or set pin_file.",
     );
   }
 }

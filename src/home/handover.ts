@@ -55,7 +55,7 @@ export async function haltIfBehindChain(one: Resident, ledger: Ledger, asker: As
   if (!seen) return;
   const state = await ledger.reconcile();
   if (!isAbove(seen, state.position) || mayBeUnstored(seen, state)) return;
-  const reason = `the chain holds a precommit by this key that Pawl did not release: ${one.protocol.format(seen)}`;
+  const reason = `the chain holds a precommit by this key that Pawl has no record of: ${one.protocol.format(seen)}`;
   await ledger.halt(reason, seen, operator());
 }
 
@@ -69,7 +69,7 @@ export function exportState(one: Resident, asker: Asker): Promise<{ readonly tex
     if (standing.name !== "handed_over") refuseUnlessLive(protocol, state);
     const loss = await lossOf(trail, state, seen);
     const reason = loss ?? (standing.name === "open" ? undefined : standing.reason);
-    if (reason) warn(asker, standing.name === "handed_over" ? reason : `the validator is halted: ${reason}`);
+    if (reason) warn(asker, standing.name === "handed_over" ? reason : `the validator is halted for safety: ${reason}`);
     const stored = await exportFloor(trail, state);
     const floor =
       loss && seen ? { position: highest(stored.position, endOf(protocol, heightOf(seen.position))) } : stored;

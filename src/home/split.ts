@@ -154,7 +154,7 @@ function checkOpen(one: Resident, asker: Asker): Promise<void> {
     throw new SetupError(
       `${name} cannot be split: ${standing.reason}`,
       standing.name === "halted"
-        ? 'Mend that, and run "pawl resume" first.'
+        ? 'Fix that, and run "pawl resume" first.'
         : 'Splitting it here would make a second signer. To split it anew, see "Going back" in docs/threshold.md.',
     );
   });

@@ -40,7 +40,7 @@ const recordKey = ({ validator, publicKey, config }: Resident): Promise<void> =>
 export async function initState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
   const exists = new PawlError(
     `${one.validator.name} has sign state already`,
-    'Nothing was changed. See "pawl state show". To close more heights, run "pawl state raise".',
+    'Nothing was changed. See "pawl state show". To skip more heights, run "pawl state raise".',
   );
   const { state } = await readKnown(one);
   if (state) throw exists;

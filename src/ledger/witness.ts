@@ -55,7 +55,7 @@ export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefi
   if (!seen || !(await hasLost(trail, state, seen))) return undefined;
   const { format } = trail.protocol;
   if (seen.kind === "foreign") {
-    return `a signature that Pawl did not release was seen, up to ${format(seen.position)}, while the store was failing`;
+    return `a signature that Pawl has no record of was seen, up to ${format(seen.position)}, while the store was failing`;
   }
   return (
     `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, ` +

@@ -34,7 +34,11 @@ export class Metrics {
     this.#each("validator_info", "Always 1.", ["chain_id", "address", "custody"], (v) => [
       [[v.chain_id, v.address, v.custody ?? ""], 1],
     ]);
-    this.#one("last_height", "The height of the last position.", (v) => numberOf(v.state?.height));
+    this.#one(
+      "last_height",
+      "The height of the last position: the highest height, round and step that is used up.",
+      (v) => numberOf(v.state?.height),
+    );
     this.#one("last_round", "The round of the last position.", (v) => v.state?.round);
     this.#one("last_step", "The step of the last position: 1 proposal, 2 prevote, 3 precommit.", (v) => v.state?.step);
     this.#each("last_position", "Each number of the last position, by its protocol's name.", ["field"], (v) =>
@@ -43,7 +47,11 @@ export class Metrics {
         .map(([field, number]) => [[field], Number(number)]),
     );
     this.#one("last_signature_age_seconds", "Time since the last signature.", (v) => ageOf(v.state?.signed_at));
-    this.#one("halted", "1 if the validator is halted.", (v) => v.state && v.state.halt !== undefined);
+    this.#one(
+      "halted",
+      "1 if Pawl has stopped signing for the validator: a safety halt, a hand-over or a move.",
+      (v) => v.state && v.state.halt !== undefined,
+    );
     this.#one("refusing", "1 if every request is being refused.", isRefusing);
     this.#one("last_refusal_timestamp_seconds", "When a request was last refused, or 0.", (v) =>
       v.last_refusal ? Date.parse(v.last_refusal.time) / 1000 : 0,

@@ -38,7 +38,7 @@ export interface Problem {
 }
 
 export const WAYS_ON: Record<Exclude<Standing["name"], "open">, string> = {
-  halted: 'Follow docs/recovery.md, which ends in "pawl resume".',
+  halted: 'Pawl stopped signing to prevent a double-sign. Follow docs/recovery.md, which ends in "pawl resume".',
   handed_over: 'Take it out of the config, or see "pawl handover --help" for the way back.',
   moving: 'Make [store] name that store, and run "pawl state move" again.',
   moved: "Make [store] name that store.",
@@ -80,7 +80,7 @@ export function problemsOf({ running, validators, certificates, reload_problem }
         ({ role, name, expires }) =>
           `the ${role} certificate "${name}" ends at ${expires}. See "pawl cert issue --help"`,
       ),
-    ...(reload_problem ? [line(`the last reload was refused: ${reload_problem}`, "Mend that, and reload again.")] : []),
+    ...(reload_problem ? [line(`the last reload was refused: ${reload_problem}`, "Fix that, and reload again.")] : []),
   ];
 }
 
@@ -124,7 +124,8 @@ function brokenParts({
   watch,
   threshold,
 }: ValidatorStatus): Problem[] {
-  if (start_problem) return [obstacle("part", `not started: ${start_problem}`, "It joins once that is mended.")];
+  if (start_problem)
+    return [obstacle("part", `not started: ${start_problem}`, "It starts by itself once that is fixed.")];
   const problems: Problem[] = [];
   if (state?.halt && state.standing !== "open") {
     // A daemon of an earlier release names no standing.

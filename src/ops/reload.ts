@@ -63,8 +63,8 @@ async function withoutSocket(home: string): Promise<PawlError> {
   if (!status) return new PawlError(`no signer is running on ${home}`, "It reads the config when it starts.");
   const isSent = status.pid !== undefined && hangUp(status.pid, home);
   return new PawlError(
-    `the running signer is of an earlier release, and cannot say whether a reload worked. ${isSent ? "It was sent SIGHUP" : "Send it SIGHUP"}`,
-    'Then look at "pawl status", which shows a refused reload. Restart the signer to run this release.',
+    `the running signer is an earlier version of Pawl, and cannot say whether a reload worked. ${isSent ? "It was sent SIGHUP" : "Send it SIGHUP"}`,
+    'Then look at "pawl status", which shows a refused reload. Restart the signer to run this version.',
   );
 }
 

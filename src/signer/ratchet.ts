@@ -28,7 +28,7 @@ export interface HeightLimits {
 export type SignAll = (messages: readonly Uint8Array[]) => Promise<Uint8Array[]>;
 
 export const refuseStopped = ({ name, reason }: StoppedStanding): Refusal =>
-  refuse("halted", name === "halted" ? `${reason}; once that is mended, run "pawl resume"` : reason);
+  refuse("halted", name === "halted" ? `${reason}; once that is fixed, run "pawl resume"` : reason);
 
 export class Ratchet {
   readonly #conflicts = new Set<string>();

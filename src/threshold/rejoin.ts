@@ -36,7 +36,7 @@ export async function floorFromPeers(
       // It may have been rolled back, or know of a second signer. A new ledger here would be open, and know neither.
       throw new PawlError(
         `cosigner ${id} is ${printable(reply.standing).replace("_", " ")}, so its position cannot be relied on`,
-        'Nothing was changed. See "pawl status" there, and mend that first.',
+        'Nothing was changed. See "pawl status" there, and fix that first.',
       );
     } else {
       position = highest(position, reply.position);

@@ -176,7 +176,7 @@ export class ChainWatch {
     if (await this.#isAccountedFor(precommit)) return;
     await requireGenuine(precommit, voter);
     const reason =
-      `the chain holds a precommit by this key that Pawl did not release: ${describePrecommit(precommit)}. ` +
+      `the chain holds a precommit by this key that Pawl has no record of: ${describePrecommit(precommit)}. ` +
       "Another signer has the key, or state was lost";
     await ledger.halt(reason, precommit.claim.position, "chain watch").catch((error: unknown) => {
       if (!this.#throttle.allows("unrecorded halts", 1)) return;

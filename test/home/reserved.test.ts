@@ -20,5 +20,5 @@ it.each([
   const { stdout: findings } = await home.run("doctor");
   await home.ok("handover", "--to", "node");
   const halts = await home.ok("audit", "list", "--kind", "halt");
-  expect([findings.includes("did not release"), halts !== ""]).toEqual([isAlarm, isAlarm]);
+  expect([findings.includes("has no record of"), halts !== ""]).toEqual([isAlarm, isAlarm]);
 });

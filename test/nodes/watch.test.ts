@@ -50,8 +50,8 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
       if (signatures.some((entry) => entry.validator_address === ours.address && !released.has(entry.signature))) break;
     }
     expect(Number(trail.findLast(({ kind }) => kind === "signed").height) - firstForeign).toBeLessThanOrEqual(3);
-    expect(reason).toMatch(/did not release: \d+\/\d+\/precommit for ([0-9A-F]{64}|nil), signature \S{88}/);
-    expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringContaining("did not release") });
+    expect(reason).toMatch(/has no record of: \d+\/\d+\/precommit for ([0-9A-F]{64}|nil), signature \S{88}/);
+    expect(await home.run("status")).toMatchObject({ code: 1, stdout: expect.stringContaining("has no record of") });
 
     await twin.stop();
     const resumeAt = (await major.height()) + 1;
@@ -89,7 +89,7 @@ describeWith(["go", "cc"], "the chain watch on a real network", () => {
       rmSync(home.dir, { recursive: true });
       cpSync(backup, home.dir, { recursive: true });
       const restored = await home.start();
-      expect((await restored.logged(HALTED)).reason).toContain("did not release");
+      expect((await restored.logged(HALTED)).reason).toContain("has no record of");
       expect((await restored.logged("refused")).code).toBe("halted");
       await restored.stop();
       expect([...restored.logs("signed"), ...restored.logs("repeated")]).toEqual([]);

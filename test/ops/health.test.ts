@@ -82,7 +82,7 @@ it("the doctor makes the look that a start makes, and writes nothing", async () 
   rpc.votes.set(15, { block_id_flag: 5, validator_address: home.key().address });
   expect(await faults(home, "warn")).toContainEqual(expect.stringMatching(/^last blocks.*aggregated/));
   rpc.put(precommit(19));
-  expect(await faults(home)).toEqual([expect.stringMatching(/did not release: 19\/0\/precommit.*recovery/)]);
+  expect(await faults(home)).toEqual([expect.stringMatching(/has no record of: 19\/0\/precommit.*recovery/)]);
   expect(await home.ok("audit", "list", "--kind", "halt")).toBe("");
   Object.assign(rpc, { stuck: undefined, earliest: 20 });
   expect(await faults(home)).toEqual([expect.stringContaining("pruned"), expect.stringContaining("watch_required")]);

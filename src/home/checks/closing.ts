@@ -72,7 +72,7 @@ function checkFits({ protocol: { fields, start }, validator }: Identified, closi
 
 /** --force cannot make a height out of these. */
 function trusted(watched: Watched | undefined): Chain {
-  const byHand = "Nothing was written. Mend the RPC, or read the height elsewhere and give --height.";
+  const byHand = "Nothing was written. Fix the RPC, or read the height elsewhere and give --height.";
   if (!watched) throw new PawlError("no RPC gave the chain's height", byHand);
   const { chain, isStuck } = watched;
   if (chain.catchingUp) throw new PawlError(`${chain.rpc} is still catching up, at ${chain.tip}`, byHand);

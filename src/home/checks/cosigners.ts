@@ -21,7 +21,7 @@ export async function cosignerDoubts(one: Identified, floor: Position, isByHeigh
     }
     const ahead = heard.find(({ position }) => isAbove(position, floor));
     if (ahead) {
-      const evidence = `cosigner ${ahead.peer.id} is at ${protocol.format(ahead.position)}, which this would leave open here`;
+      const evidence = `cosigner ${ahead.peer.id} is at ${protocol.format(ahead.position)}, which this cosigner could then sign again`;
       return [{ evidence, advice }];
     }
     // As in a rejoin, one that is halted vouches for nothing: it may have been rolled back.

@@ -94,11 +94,11 @@ async function underOtherChainIds(one: Resident, floor: Position, origin: Origin
       ? isSlip || origin === "file"
       : isSlip && other.hasSigned;
     if (!other.hasSigned && isAbove(other.state.position, floor)) {
-      const advice = `If "${chainId}" was a slip, import the old signer's state file again, or close that height.`;
-      doubts.push({ evidence: `${held}: a floor that was never used, and would be left behind`, advice });
+      const advice = `If "${chainId}" was a typo, import the old signer's state file again, or give that height with --height.`;
+      doubts.push({ evidence: `${held}: that limit was never used, and would be left behind`, advice });
     } else if (mayBeMeantForOther && origin !== "file that names its chain") {
-      const advice = "Check chain_id: a floor under the wrong one protects nothing.";
-      doubts.push({ evidence: `${held}, so "${validator.chain_id}" may be a slip`, advice });
+      const advice = "Check chain_id: a state under the wrong one protects nothing.";
+      doubts.push({ evidence: `${held}, so "${validator.chain_id}" may be a typo`, advice });
     } else warn(asker, `${held}. If that is the right chain_id, put it back, and run this again for it.`);
   }
   return doubts;

@@ -39,7 +39,7 @@ export function belowSeen({ protocol }: Identified, floor: Position, { state, se
   return [
     {
       evidence: `this home's seen/ folder knows of ${format(seen)}, which is above ${format(floor)}`,
-      advice: "Close at least that much.",
+      advice: "Give at least that height, round and step.",
     },
   ];
 }
@@ -83,7 +83,7 @@ function blocks({ protocol }: Identified, floor: Position, chain?: Chain): Doubt
   if (isAbove(endOf(protocol, next), floor)) return [];
   return [
     {
-      evidence: `${chain.rpc} has seen no block since ${chain.tip}, and this would close every round of ${next}`,
+      evidence: `${chain.rpc} has seen no block since ${chain.tip}, and Pawl would then refuse every round of ${next}`,
       advice: 'If the chain is stuck without this validator, follow "A stuck chain" in docs/recovery.md.',
     },
   ];

@@ -82,7 +82,7 @@ export function parseKeystore(file: Fields, path: string): Keystore {
   const refuse = (field: string, expected: string): never => {
     throw new SetupError(
       `in the keystore ${path}, ${field} is not ${expected}`,
-      "If a later release of Pawl wrote the file, use that release. If not, restore it from a backup.",
+      "If a later version of Pawl wrote the file, use that version. If not, restore it from a backup.",
     );
   };
   const oneOf = <T>(field: string, value: unknown, allowed: readonly T[]): T =>

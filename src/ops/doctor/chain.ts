@@ -90,7 +90,7 @@ async function checkPrecommits(
   const check = `last blocks of ${name}`;
   for (const precommit of looks.flatMap(({ precommits }) => precommits)) {
     if (await isAccountedFor(precommit)) continue;
-    const message = `they hold a precommit by this key that Pawl did not release: ${describePrecommit(precommit)}`;
+    const message = `they hold a precommit by this key that Pawl has no record of: ${describePrecommit(precommit)}`;
     return [fail(check, message, "Another signer has the key, or state was lost. Follow docs/recovery.md.")];
   }
   if (looks.some(({ unverifiable }) => unverifiable.length > 0)) {

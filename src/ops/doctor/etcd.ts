@@ -134,7 +134,7 @@ function checkAlarms(members: Member[]): Finding {
   const errors = members.flatMap(({ status }) => status.errors);
   const alarms = [...new Set(errors.flatMap((error) => /alarm:\s*(\w+)/.exec(error)?.[1] ?? []))];
   if (alarms.length === 0) return ok("etcd alarms", "none");
-  const fix = 'Mend the cause, then run "etcdctl alarm disarm". See "Size" in docs/high-availability.md.';
+  const fix = 'Fix the cause, then run "etcdctl alarm disarm". See "Size" in docs/high-availability.md.';
   return fail("etcd alarms", `${alarms.join(" and ")}: etcd takes no writes, so nothing is signed`, fix);
 }
 

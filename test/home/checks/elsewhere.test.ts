@@ -27,14 +27,14 @@ describe("a mistyped chain ID", () => {
     async (id) => {
       const home = await homeAt(precommit(100));
       home.set({ chain_id: id });
-      await expectNoNewState(home, /may be a slip/);
+      await expectNoNewState(home, /may be a typo/);
     },
   );
 
   it("of any kind takes no file that does not name its chain", async () => {
     const home = await homeAt();
     home.set({ chain_id: "test-2" });
-    await home.refuses((one) => importState(one, fileOf(tmkmsState(200)), false, QUIET), /may be a slip/);
+    await home.refuses((one) => importState(one, fileOf(tmkmsState(200)), false, QUIET), /may be a typo/);
     const signed = fileOf(cometState(home.secret, precommit(200), "test-2"));
     expect((await importState(await home.one(), signed, false, QUIET)).written).toBeDefined();
   });

@@ -74,7 +74,7 @@ describe.each(Object.keys(COMMANDS))("%s", (name) => {
     const { home, rpc, close, refuses } = await setUp({});
     stall(rpc, await rpcFor(home, { tip: LAST }));
     await expect(close({ fromChain: true })).rejects.toThrow("the chain is stuck");
-    await refuses({ height: BigInt(LAST + 1) }, /would close every round/);
+    await refuses({ height: BigInt(LAST + 1) }, /would then refuse every round/);
     expect(await close({ height: BigInt(LAST + 1), round: 0, step: 2 })).toBe("1500001/0/prevote");
   });
 });
