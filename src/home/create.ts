@@ -50,7 +50,8 @@ export function checkHomeIsFree(home: string, files: readonly string[] = []): vo
   if (!taken) return;
   throw new PawlError(
     `${join(home, taken)} already exists`,
-    'Nothing was changed. To add a chain to this home, run "pawl validator add". Or choose another --home.',
+    'Nothing was changed. To add a chain to this home, run "pawl validator add". ' +
+      "Choose another --home only for another key or chain: two homes for one validator can double-sign.",
   );
 }
 
