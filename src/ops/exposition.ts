@@ -28,10 +28,11 @@ export class Histogram {
   }
 
   lines(name: string, labels: string): string {
+    const [start, end] = [`${name}_bucket{`, `,${labels}} `];
     let [text, count] = ["", 0];
     for (const [bucket, inBucket] of this.#counts.entries()) {
       count += inBucket;
-      text += line(`${name}_bucket`, `${BOUNDS[bucket]},${labels}`, count);
+      text += `${start}${BOUNDS[bucket]}${end}${count}\n`;
     }
     return text + line(`${name}_sum`, labels, this.#sum) + line(`${name}_count`, labels, count);
   }

@@ -143,7 +143,13 @@ export class Metrics {
   }
 
   #one(name: string, help: string, sample: (validator: ValidatorStatus) => Sample): void {
-    this.#each(name, help, [], (validator) => [[[], sample(validator)]]);
+    this.#families.push(function* ({ validators }) {
+      yield headingOf(name, help);
+      for (const v of validators) {
+        const value = sample(v);
+        if (value !== undefined) yield line(`pawl_${name}`, label("validator", v.name), Number(value));
+      }
+    });
   }
 
   #each(name: string, help: string, labels: string[], samples: (validator: ValidatorStatus) => Series[]): void {
@@ -152,7 +158,7 @@ export class Metrics {
       const labelNames = ["validator", ...labels];
       for (const v of validators) {
         const own = samples(v).map(([values, sample]): Series => [[v.name, ...values], sample]);
-        yield linesOf(name, labelNames, own);
+        if (own.length > 0) yield linesOf(name, labelNames, own);
       }
     });
   }
