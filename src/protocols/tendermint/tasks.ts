@@ -55,7 +55,9 @@ export function voteTask({ vote, chainId, skipExtensionSigning }: SignVoteReques
       companions.push(vote.nonRpExtension);
     }
   }
-  return { ...request, bytes: voteSignBytes(chainId, vote, policy.dialect), companions };
+  // A spread would take longer than all the rest of this function.
+  const { type, claim, details } = request;
+  return { type, claim, details, bytes: voteSignBytes(chainId, vote, policy.dialect), companions };
 }
 
 export function proposalTask({ proposal, chainId }: SignProposalRequest, policy: Policy): Task | Rejected {
