@@ -12,6 +12,7 @@ import {
 import { parseHostPort } from "../config/address.js";
 import type { TlsMaterial } from "../tls/files.js";
 import { targetByName } from "./grpc-names.js";
+import { RequestStream } from "./grpc-stream.js";
 
 /** grpc-js puts no limit on connecting, so a server that fell silent half-way would be lost for good. */
 const REDIAL_AFTER_MS = 5_000;
@@ -27,6 +28,8 @@ export interface CallOptions {
 export class Connection {
   #client: Client;
   readonly #sockets = new Set<Socket>();
+  /** By path. */
+  readonly #streams = new Map<string, RequestStream>();
   #waitingSince = performance.now();
 
   constructor(
@@ -75,8 +78,31 @@ export class Connection {
     });
   }
 
+  /**
+   * Like `call`, on a call that stays open for the next request. Undefined if the request was not served, and needs a
+   * call of its own: it is over `maxBytes`, the last one is still unanswered, or the server is leaving.
+   */
+  async stream<In, Out>(
+    { path, requestSerialize, responseDeserialize }: MethodDefinition<In, Out>,
+    request: In,
+    timeoutMs: number,
+    maxBytes: number,
+  ): Promise<Out | undefined> {
+    const bytes = requestSerialize(request);
+    let stream = this.#streams.get(path);
+    if (bytes.length > maxBytes || stream?.busy) return undefined;
+    if (!stream?.open) {
+      stream = new RequestStream(this.#client, path);
+      this.#streams.set(path, stream);
+    }
+    const reply = await stream.ask(bytes, timeoutMs);
+    return reply && responseDeserialize(reply);
+  }
+
   /** Calls in flight finish. */
   close(): void {
+    for (const stream of this.#streams.values()) stream.close();
+    this.#streams.clear();
     if (!this.#isReady(false)) for (const socket of this.#sockets) socket.destroy(new Error("gave up connecting"));
     this.#client.close();
   }

@@ -16,6 +16,7 @@ import type { Request as Asked } from "../protocols/tendermint/replies.js";
 import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
 import type { TlsMaterial } from "../tls/files.js";
 import { fromStatus } from "../transport/grpc/status.js";
+import { MAX_STREAMED_BYTES } from "../transport/limits.js";
 
 /** No signature waits for this, unless it cannot be made without that peer. */
 const CALL_TIMEOUT_MS = 3_000;
@@ -33,11 +34,11 @@ export class Peer {
   }
 
   commit(asked: Asked): Promise<CommitResponse | Refusal> {
-    return this.#call(api.commit, { validator: this.validator, request: { sum: asked } });
+    return this.#round(api.commitStream, api.commit, { validator: this.validator, request: { sum: asked } });
   }
 
   sign(ticket: string, lists: CommitmentList[]): Promise<SharesResponse | Refusal> {
-    return this.#call(api.sign, { validator: this.validator, ticket, lists });
+    return this.#round(api.signStream, api.sign, { validator: this.validator, ticket, lists });
   }
 
   /** One cosigner that is listed under two addresses must not count twice. */
@@ -56,11 +57,25 @@ export class Peer {
   }
 
   #call<In, Out>(method: MethodDefinition<In, Out>, request: In): Promise<Out | Refusal> {
-    return this.connection.call(method, request, CALL_TIMEOUT_MS).catch((error: ServiceError) => {
-      const details = printable(error.details ?? error.message, 300);
-      return fromStatus({ code: error.code, details }) ?? refuse("unavailable", details);
-    });
+    return this.connection.call(method, request, CALL_TIMEOUT_MS).catch(refusalFor);
   }
+
+  /** On the open stream if it can take the request, since a new call costs more than the round's arithmetic. */
+  async #round<In, Out>(
+    streamed: MethodDefinition<In, Out>,
+    unary: MethodDefinition<In, Out>,
+    request: In,
+  ): Promise<Out | Refusal> {
+    const reply = await this.connection
+      .stream(streamed, request, CALL_TIMEOUT_MS, MAX_STREAMED_BYTES)
+      .catch(refusalFor);
+    return reply ?? this.#call(unary, request);
+  }
+}
+
+function refusalFor(error: ServiceError): Refusal {
+  const details = printable(error.details ?? error.message, 300);
+  return fromStatus({ code: error.code, details }) ?? refuse("unavailable", details);
 }
 
 /** All the cosigners but this one. */

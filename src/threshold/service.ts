@@ -3,7 +3,7 @@ import { printable } from "../common/text.js";
 import * as wire from "../gen/pawl/v1/cosigner.js";
 import { isRefusal, type Refusal, refuse } from "../signer/outcome.js";
 import type { Caller } from "../signer/task.js";
-import { type Call, type Service, unary } from "../transport/grpc/service.js";
+import { type Call, type Service, streamed, unary } from "../transport/grpc/service.js";
 import { MAX_REQUEST_BYTES } from "../transport/limits.js";
 import type { Member } from "./member.js";
 
@@ -26,6 +26,16 @@ export function cosignerService(cluster: Cluster): Service {
       if (found) return answer(found, request, { name: `grpc:${call.names[0]}`, gone: () => call.gone() });
       return refuse("unavailable", `it is not serving ${printable(request.validator)}; see "pawl status" there`);
     };
+  const commit = withMember(({ member }, { request }: wire.CommitRequest, caller) =>
+    member.cosigner.commit(request?.sum, caller),
+  );
+  const shares = withMember(({ member }, { ticket, lists }: wire.SharesRequest, caller) =>
+    member.cosigner.sign(ticket, lists, caller),
+  );
+  const sign = (request: wire.SharesRequest, call: Call): wire.SharesResponse | Refusal => {
+    const reply = shares(request, call);
+    return isRefusal(reply) ? call.refused(reply) : reply;
+  };
   const api = wire.CosignerService;
   return {
     name: "pawl.v1.Cosigner",
@@ -35,21 +45,10 @@ export function cosignerService(cluster: Cluster): Service {
     },
     maxRequestBytes: MAX_REQUEST_BYTES,
     methods: [
-      unary(
-        api.commit,
-        wire.CommitRequest,
-        wire.CommitResponse,
-        withMember(({ member }, { request }: wire.CommitRequest, caller) =>
-          member.cosigner.commit(request?.sum, caller),
-        ),
-      ),
-      unary(api.sign, wire.SharesRequest, wire.SharesResponse, (request, call) => {
-        const sign = withMember(({ member }, { ticket, lists }: wire.SharesRequest, caller) =>
-          member.cosigner.sign(ticket, lists, caller),
-        );
-        const reply = sign(request, call);
-        return isRefusal(reply) ? call.refused(reply) : reply;
-      }),
+      unary(api.commit, wire.CommitRequest, wire.CommitResponse, commit),
+      streamed(api.commitStream, wire.CommitRequest, wire.CommitResponse, commit),
+      unary(api.sign, wire.SharesRequest, wire.SharesResponse, sign),
+      streamed(api.signStream, wire.SharesRequest, wire.SharesResponse, sign),
       unary(
         api.describe,
         wire.DescribeRequest,

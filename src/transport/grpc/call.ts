@@ -18,6 +18,10 @@ export interface Admission {
   readonly maxRequestBytes: number;
   readonly allowance: Allowance;
   readonly socket: { readonly destroyed: boolean };
+  /** Aborts when the connection is asked to leave. */
+  readonly leaving: AbortSignal;
+  /** Why the client could not make this call now. */
+  objection(): Refusal | undefined;
   refused(refusal: Refusal): Refusal;
   /** The call is over, and so is all work on it. */
   finished(): void;
@@ -31,6 +35,7 @@ export class BoundedCall implements Call {
   #heldBytes = 0;
   #timer: NodeJS.Timeout | undefined;
   #serving = false;
+  #ended = false;
   #over = false;
 
   constructor(
@@ -42,10 +47,16 @@ export class BoundedCall implements Call {
   }
 
   start(): void {
+    const { method, leaving } = this.admission;
+    if (method.staysOpen) {
+      const endIfIdle = (): void => (this.#serving ? undefined : this.end());
+      leaving.addEventListener("abort", endIfIdle);
+      this.onEnd(() => leaving.removeEventListener("abort", endIfIdle));
+    }
     this.call.start({
       onReceiveMetadata: () => this.#awaitRoom(),
       onReceiveMessage: (request: Buffer) => void this.#serve(request),
-      onReceiveHalfClose: () => this.end(this.admission.method.manyRequests ? OK : toStatus(NOT_WHOLE)),
+      onReceiveHalfClose: () => this.end(method.manyRequests ? OK : toStatus(NOT_WHOLE)),
       // grpc-js calls this however a call ends.
       onCancel: () => this.#close(),
     });
@@ -68,6 +79,7 @@ export class BoundedCall implements Call {
   }
 
   end(status: Status = OK): void {
+    this.#ended = true;
     this.call.sendStatus(status);
   }
 
@@ -87,14 +99,18 @@ export class BoundedCall implements Call {
 
   #read(): void {
     this.#heldBytes = this.#reservation.bytes;
-    this.#giveUpAfter(ARRIVAL_TIMEOUT_MS, NOT_WHOLE);
+    if (this.admission.method.staysOpen) clearTimeout(this.#timer);
+    else this.#giveUpAfter(ARRIVAL_TIMEOUT_MS, NOT_WHOLE);
     // Not from inside the allowance, whose next grant would wait for this request's work.
     queueMicrotask(() => this.call.startRead());
   }
 
   async #serve(request: Buffer): Promise<void> {
-    if (this.#over) return;
-    const { method } = this.admission;
+    if (this.#over || this.#ended) return;
+    const { method, leaving } = this.admission;
+    // The call may be older than a reload, or than the end of its certificate.
+    const objection = method.staysOpen && this.admission.objection();
+    if (objection) return this.end(toStatus(this.refused(objection)));
     clearTimeout(this.#timer);
     this.#keepOnly(request.length);
     this.#serving = true;
@@ -106,6 +122,8 @@ export class BoundedCall implements Call {
     this.#serving = false;
     this.#keepOnly(0);
     if (this.#over) this.admission.finished();
+    else if (this.#ended) return;
+    else if (method.staysOpen && leaving.aborted) this.end();
     else if (method.manyRequests) this.#awaitRoom();
   }
 

@@ -1,5 +1,6 @@
 // One client's connection, handed to grpc-js once it has passed mutual TLS. Each gets a grpc-js server of its own,
 // which is cheap, and is the only way to ask one connection to leave while its calls finish.
+import { setMaxListeners } from "node:events";
 import {
   type ServerInterceptingCallInterface as GrpcCall,
   Server,
@@ -18,13 +19,14 @@ const OPTIONS = {
 const GRACE_MS = 5_000;
 
 /** By path: what takes over a call whose headers have come, and whose request is still unread. */
-export type Routes = ReadonlyMap<string, (call: GrpcCall, client: Client) => void>;
+export type Routes = ReadonlyMap<string, (call: GrpcCall, client: Client, leaving: AbortSignal) => void>;
 
 export class ClientConnection {
   readonly closed: Promise<void>;
   /** When to ask the client to dial again, so that it shows the certificate that it has by then. */
   readonly redialAt: number;
   readonly #sayGoodbye: () => void;
+  readonly #leaving = new AbortController();
   #grace: NodeJS.Timeout | undefined;
 
   constructor(
@@ -35,11 +37,15 @@ export class ClientConnection {
     this.closed = new Promise<void>((resolve) => client.socket.once("close", () => resolve())).then(() =>
       clearTimeout(this.#grace),
     );
+    const leaving = this.#leaving.signal;
+    // One for each call that stays open, and calls are bounded.
+    setMaxListeners(0, leaving);
     // Only an interceptor sees a call before it is read. It keeps the call, so the handlers below never run.
     const server = new Server({
       ...OPTIONS,
       interceptors: [
-        ({ path }, call) => new ServerInterceptingCall(call, { start: () => routes.get(path)?.(call, client) }),
+        ({ path }, call) =>
+          new ServerInterceptingCall(call, { start: () => routes.get(path)?.(call, client, leaving) }),
       ],
     });
     for (const path of routes.keys()) server.register(path, () => {}, asBytes, asBytes, "unary");
@@ -49,11 +55,12 @@ export class ClientConnection {
     this.#sayGoodbye = injector.destroy;
   }
 
-  /** Takes no new calls, and gives those in flight time to finish. */
+  /** Takes no new calls, ends the idle ones, and gives those in flight time to finish. */
   close(): void {
     if (this.#grace) return;
     this.#grace = setTimeout(() => this.client.socket.destroy(), GRACE_MS);
     this.#sayGoodbye();
+    this.#leaving.abort();
   }
 }
 

@@ -6,6 +6,7 @@ import { printable } from "../../common/text.js";
 import { Throttle } from "../../common/throttle.js";
 import type { HostPort } from "../../config/address.js";
 import { type Refusal, refuse } from "../../signer/outcome.js";
+import { MAX_STREAMED_BYTES } from "../limits.js";
 import { Allowance } from "./allowance.js";
 import { BoundedCall } from "./call.js";
 import { ClientConnection, type Routes } from "./connection.js";
@@ -97,7 +98,9 @@ export class GrpcServer {
   }
 
   /** Runs on a call's headers, so a request that is refused here is never read. */
-  #admit({ callers, maxRequestBytes }: Service, method: Method, call: GrpcCall, client: Client): void {
+  #admit(service: Service, method: Method, call: GrpcCall, client: Client, leaving: AbortSignal): void {
+    const { callers } = service;
+    const maxRequestBytes = method.staysOpen ? MAX_STREAMED_BYTES : service.maxRequestBytes;
     const { socket } = client;
     if (socket.destroyed) return;
     const name = this.#nameOf(client);
@@ -105,10 +108,10 @@ export class GrpcServer {
     const deny = (refusal: Refusal): void => call.sendStatus(toStatus(refused(refusal)));
     const names = callers === "anyone" ? client.names : client.names.filter((one) => callers.has(one));
     const allowance = this.#allowances.get(name) ?? new Allowance();
+    const objection = (): Refusal | undefined => objectionTo(client, names, callers);
+    const forbidden = objection();
 
-    if (client.expires < Date.now()) deny(refuse("forbidden", "the certificate has expired"));
-    else if (callers !== "anyone" && names.length === 0)
-      deny(refuse("forbidden", callers.whyNot(client.names.join('" or "'))));
+    if (forbidden) deny(forbidden);
     else if (isCompressed(call)) deny(refuse("invalid", "compressed requests are not supported"));
     else if (allowance.calls >= this.#limit(CALLS, name))
       deny(refuse("unavailable", "this client has too many calls in flight"));
@@ -119,7 +122,17 @@ export class GrpcServer {
         if (--allowance.calls === 0) this.#allowances.delete(name);
       };
       limitRequests(call, maxRequestBytes);
-      new BoundedCall(call, { names, method, maxRequestBytes, allowance, socket, refused, finished }).start();
+      new BoundedCall(call, {
+        names,
+        method,
+        maxRequestBytes,
+        allowance,
+        socket,
+        leaving,
+        objection,
+        refused,
+        finished,
+      }).start();
     }
   }
 
@@ -144,4 +157,11 @@ export class GrpcServer {
       this.log.warn({ caller: `grpc:${printable(name)}`, code, reason }, "refused");
     return refusal;
   }
+}
+
+/** `names` are those that the call goes by. */
+function objectionTo(client: Client, names: readonly string[], callers: Service["callers"]): Refusal | undefined {
+  if (client.expires < Date.now()) return refuse("forbidden", "the certificate has expired");
+  if (callers === "anyone" || (names.length > 0 && names.every((name) => callers.has(name)))) return undefined;
+  return refuse("forbidden", callers.whyNot(client.names.join('" or "')));
 }

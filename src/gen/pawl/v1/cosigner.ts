@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import type { handleUnaryCall, UntypedServiceImplementation } from "@grpc/grpc-js";
+import type { handleBidiStreamingCall, handleUnaryCall, UntypedServiceImplementation } from "@grpc/grpc-js";
 import { Message } from "../../tendermint/privval/types.js";
 
 export interface NonceCommitment {
@@ -791,6 +791,24 @@ export const CosignerService = {
     responseSerialize: (value: SharesResponse): Buffer => Buffer.from(SharesResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SharesResponse => SharesResponse.decode(value),
   },
+  commitStream: {
+    path: "/pawl.v1.Cosigner/CommitStream" as const,
+    requestStream: true as const,
+    responseStream: true as const,
+    requestSerialize: (value: CommitRequest): Buffer => Buffer.from(CommitRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): CommitRequest => CommitRequest.decode(value),
+    responseSerialize: (value: CommitResponse): Buffer => Buffer.from(CommitResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): CommitResponse => CommitResponse.decode(value),
+  },
+  signStream: {
+    path: "/pawl.v1.Cosigner/SignStream" as const,
+    requestStream: true as const,
+    responseStream: true as const,
+    requestSerialize: (value: SharesRequest): Buffer => Buffer.from(SharesRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SharesRequest => SharesRequest.decode(value),
+    responseSerialize: (value: SharesResponse): Buffer => Buffer.from(SharesResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SharesResponse => SharesResponse.decode(value),
+  },
   describe: {
     path: "/pawl.v1.Cosigner/Describe" as const,
     requestStream: false as const,
@@ -814,6 +832,8 @@ export const CosignerService = {
 export interface CosignerServer extends UntypedServiceImplementation {
   commit: handleUnaryCall<CommitRequest, CommitResponse>;
   sign: handleUnaryCall<SharesRequest, SharesResponse>;
+  commitStream: handleBidiStreamingCall<CommitRequest, CommitResponse>;
+  signStream: handleBidiStreamingCall<SharesRequest, SharesResponse>;
   describe: handleUnaryCall<DescribeRequest, DescribeResponse>;
   account: handleUnaryCall<AccountRequest, AccountResponse>;
 }
