@@ -12,6 +12,8 @@ export function define(command: Command): void {
     .argument("[page]", "the page's name, or its path as a message gave it")
     .action((wanted: string | undefined) => {
       const files = readdirSync(installedPath("docs")).filter((file) => file.endsWith(".md"));
+      const contents = readFileSync(installedPath("README.md"), "utf8").split("## The manual")[1] ?? "";
+      files.sort((a, b) => contents.indexOf(`(docs/${a})`) - contents.indexOf(`(docs/${b})`));
       const pages = files.map((file) => basename(file, ".md"));
       if (wanted === undefined)
         return print(table(pages.map((page) => [page, /^# (.*)/m.exec(read(page))?.[1] ?? ""])));

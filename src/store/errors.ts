@@ -12,7 +12,7 @@ export class StateError extends SetupError {}
 export const missingState = (what: string): StateError =>
   new StateError(
     what,
-    "Signing without it could double-sign. First check chain_id and [store] in the config for a slip. " +
+    "Signing without it could double-sign. First check chain_id and [store] in the config for a typo. " +
       `If they are right, do not restore a backup. Instead, ${SAFE_WAY_BACK}`,
   );
 

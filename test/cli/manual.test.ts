@@ -24,7 +24,9 @@ it("leaves an operator's own paths alone", () => {
 });
 
 it("pawl manual lists the pages, prints one, and names them for a wrong one", async () => {
-  expect((await pawl(["manual"])).stdout).toMatch(/^security +Security$/m);
+  expect((await pawl(["manual"])).stdout).toMatch(
+    /^install +Installing\n.*^security +Security\n.*\nglossary +Glossary\n$/ms,
+  );
   expect((await pawl(["manual", "recovery"])).stdout).toBe(readFileSync(RECOVERY, "utf8"));
   expect(await pawl(["manual", "../README"])).toMatchObject({ code: 2, stderr: expect.stringContaining("recovery") });
 });
