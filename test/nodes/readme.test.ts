@@ -103,7 +103,8 @@ describeWith(["go", "prometheus"], "the README and the how-to pages", () => {
       await follow("docs/new-validator.md", "describe the validator");
       const { pubkey } = JSON.parse(readFileSync(join(dir, "validator.json"), "utf8"));
       expect(pubkey["@type"]).toBe("/cosmos.crypto.ed25519.PubKey");
-      await other.rpc(`/broadcast_tx_sync?tx=0x${Buffer.from(`val:ed25519!${pubkey.key}!10`).toString("hex")}`);
+      const transaction = Buffer.from(`val=ed25519!${pubkey.key}!10`).toString("hex");
+      expect(await other.rpc(`/broadcast_tx_sync?tx=0x${transaction}`)).toMatchObject({ code: 0 });
       const { pub_key: pubKey, address } = await home.json("keys", "show");
       const signs = () =>
         until("its precommit", async () => (await other.signedAt(await other.height(), address)) === Flag.commit);
