@@ -14,7 +14,7 @@ import { cpuNanosBetween, launch, run, stopAll, usage } from "./processes.mjs";
 import { ownProgram } from "./tools.mjs";
 
 /** For what a process still does after its first signature, such as Pawl's rehearsal. */
-const SETTLE_MS = 4_000;
+const SETTLE_MS = 5_000;
 
 export async function measure({ plan, contestants }, { dir, tools, workingDir }) {
   const deaths = [];

@@ -2,7 +2,7 @@
 // start, Pawl sends votes through the code of the request path. They meet no real key, store, log or metric: the key is
 // made here and wiped, and the ledger is one variable.
 import { randomBytes } from "node:crypto";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import { encode } from "../common/encode.js";
 import { explain } from "../common/errors.js";
 import type { Log } from "../common/log.js";
@@ -44,7 +44,14 @@ export function rehearseSoon(validators: readonly ValidatorConfig[], log: Log): 
   return setTimeout(run, DELAY_MS).unref();
 }
 
-/** One vote to each turn of the event loop, so real requests go in between. Gives the number that were signed. */
+/** Waits a millisecond. False if the thread had real work for much of it, which the next vote could then delay. */
+async function staysIdle(): Promise<boolean> {
+  const before = performance.eventLoopUtilization();
+  await sleep(1, undefined, { ref: false });
+  return performance.eventLoopUtilization(before).utilization < 0.5;
+}
+
+/** Gives the number of votes that were signed. */
 async function rehearse(config: ValidatorConfig): Promise<number> {
   const key = await memoryKey(await generatePrivateKey("ed25519"), "plaintext");
   try {
@@ -54,7 +61,7 @@ async function rehearse(config: ValidatorConfig): Promise<number> {
     const received = new ByteQueue();
     let signed = 0;
     for (let number = 0; number < VOTES; number++) {
-      await nextTurn();
+      if (!(await staysIdle())) continue;
       received.push(Buffer.from(node.seal(voteRequest(config.chain_id, number))));
       const body = takeDelimited(channel.open(received), MAX_REQUEST_BYTES) ?? NO_BYTES;
       const sum = await answer(privval, decodeRequest(body), CALLER);
