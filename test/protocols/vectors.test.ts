@@ -142,11 +142,13 @@ describe("SecretConnection", () => {
 
 describeWith(["go", "cc"], "the published vectors", () => {
   it("are what CometBFT computes", { timeout: BUILD_TIMEOUT_MS }, async () => {
+    // These come from other libraries, and have tests of their own.
+    const OF_OTHER_PROTOCOLS = ["alephbft.json", "bdls.json", "ethereum.json", "lachesis.json"];
     const fresh = tempDir();
     expect(await run(await vectorsBinary(), [fresh])).toMatchObject({ code: 0 });
     const contents = (dir) =>
       readdirSync(dir)
-        .filter((file) => file.endsWith(".json"))
+        .filter((file) => file.endsWith(".json") && !OF_OTHER_PROTOCOLS.includes(file))
         .map((file) => [file, readFileSync(join(dir, file), "utf8")]);
     expect(contents(folder)).toEqual(contents(fresh));
   });
