@@ -1,15 +1,16 @@
 // FROST(Ed25519, SHA-512), as RFC 9591 has it. The numbers in comments are its sections. Nothing here keeps state or
 // decides what may be signed: see cosigner.ts for that.
-import { createHash, randomBytes } from "node:crypto";
 import {
   addElements,
   type Element,
+  sha512 as H,
   IDENTITY,
   inverse,
   isElement,
   isScalar,
   minus,
   plus,
+  randomBytes,
   reduce,
   type Scalar,
   scalarOf,
@@ -47,14 +48,13 @@ interface Participant {
 }
 
 // 6.1. H2 has no context string, which is what makes the result an ordinary Ed25519 signature.
-const CONTEXT = "FROST-ED25519-SHA512-v1";
-const H = (...parts: (string | Uint8Array)[]): Buffer =>
-  parts.reduce((hash, part) => hash.update(part), createHash("sha512")).digest();
-const H1 = (...parts: Uint8Array[]): Scalar => reduce(H(CONTEXT, "rho", ...parts));
+const tagOf = (name: string): Buffer => Buffer.from(`FROST-ED25519-SHA512-v1${name}`);
+const [RHO, NONCE, MSG, COM] = [tagOf("rho"), tagOf("nonce"), tagOf("msg"), tagOf("com")];
+const H1 = (...parts: Uint8Array[]): Scalar => reduce(H(RHO, ...parts));
 const H2 = (...parts: Uint8Array[]): Scalar => reduce(H(...parts));
-const H3 = (...parts: Uint8Array[]): Scalar => reduce(H(CONTEXT, "nonce", ...parts));
-const H4 = (message: Uint8Array): Buffer => H(CONTEXT, "msg", message);
-const H5 = (...parts: Uint8Array[]): Buffer => H(CONTEXT, "com", ...parts);
+const H3 = (...parts: Uint8Array[]): Scalar => reduce(H(NONCE, ...parts));
+const H4 = (message: Uint8Array): Buffer => H(MSG, message);
+const H5 = (...parts: Uint8Array[]): Buffer => H(COM, ...parts);
 
 /** 5.1, commit, with nonce_generate of 4.1. Only tests give `random`. */
 export function commit(

@@ -51,8 +51,19 @@ export const addElements = (a: Element, b: Element): Buffer =>
 export const scale = (element: Element, scalar: Scalar): Buffer =>
   made((out) => sodium.crypto_scalarmult_ed25519_noclamp(out, scalar, element as Buffer));
 
-function made(write: (out: Buffer) => void): Buffer {
-  const out = Buffer.alloc(32);
+// These two are libsodium's since node:crypto makes objects at each call, which costs more than the work itself.
+export const randomBytes = (length: number): Buffer => made((out) => sodium.randombytes_buf(out), length);
+
+export function sha512(...parts: Uint8Array[]): Buffer {
+  const input = Buffer.concat(parts);
+  const digest = made((out) => sodium.crypto_hash_sha512(out, input), 64);
+  // A part may be secret.
+  input.fill(0);
+  return digest;
+}
+
+function made(write: (out: Buffer) => void, length = 32): Buffer {
+  const out = Buffer.alloc(length);
   write(out);
   return out;
 }
