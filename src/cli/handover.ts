@@ -46,7 +46,8 @@ async function handover(options: Options): Promise<void> {
   if (earlier?.standing.name === "handed_over") {
     note(
       `Warning: it was handed over to ${earlier.standing.to} before, at ${earlier.time}. ` +
-        "If any signer has used the key since, this state is out of date: use that signer's.",
+        "If a signer has taken it since, delete this file: it is out of date, and would make a second signer. " +
+        "Stop that signer and use its state, or leave the validator there.",
     );
   }
   if (isCosigner) {
@@ -55,6 +56,8 @@ async function handover(options: Options): Promise<void> {
         "Run this on every cosigner, and give the next signer the highest of their states.",
     );
   }
-  note(WHERE_IT_GOES[options.to]);
+  // To say where the file goes would invite a second signer.
+  const isElsewhere = earlier?.standing.name === "handed_over" && earlier.standing.to !== options.to;
+  if (!isElsewhere) note(WHERE_IT_GOES[options.to]);
   note("Stop Pawl, or take the validator out of its config, so that the node's connection is free.");
 }

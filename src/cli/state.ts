@@ -97,8 +97,9 @@ async function show(options: CommonOptions): Promise<void> {
   if (options.json) return printJson(states);
   const rows = states.map((s) => [s.validator, s.chain_id, s.address, s.position, s.signed_at ?? "-"]);
   print(table([["VALIDATOR", "CHAIN", "ADDRESS", "LAST POSITION", "SIGNED AT"], ...rows]));
-  for (const { validator, halt, reserved_to } of states) {
-    if (halt) print(`${validator} is halted for safety: ${halt}`);
+  for (const { validator, standing, halt, reserved_to } of states) {
+    if (halt)
+      print(`${validator} ${standing === "handed_over" ? "signs no more here" : "is halted for safety"}: ${halt}`);
     if (reserved_to) print(`${validator} has reserved up to height ${reserved_to}. Only a clean stop gives that back.`);
   }
 }

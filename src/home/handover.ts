@@ -37,8 +37,10 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
     const floor = await handOver(ledger, to, operator());
     const { kind, detail, time } = await ledger.trail.read();
     const halt = kind === "handover" ? detail : undefined;
-    // The form for another Pawl says that the validator has stopped, which one cosigner cannot promise.
-    const text = formatHandover(one, isCosigner && to === "pawl" ? "node" : to, floor, {
+    // The form for another Pawl says that the validator has stopped. One cosigner cannot promise that, and neither
+    // can a home that gave the validator to a signer of another kind.
+    const isElsewhere = before.standing.name === "handed_over" && before.standing.to !== "pawl";
+    const text = formatHandover(one, (isCosigner || isElsewhere) && to === "pawl" ? "node" : to, floor, {
       id: one.id,
       store: ledger.trail.store.fingerprint,
       time,

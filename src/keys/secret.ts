@@ -39,7 +39,8 @@ export async function findSecret(source: SecretSource): Promise<string> {
   const setting = name ? `Set ${id}_file under [key.${name}], load` : "Load";
   throw new SetupError(
     `no ${kind} was given for ${subject}`,
-    `${setting} a systemd credential named "${id}", type it at a terminal, or pipe it to standard input.`,
+    `${setting} a systemd credential named "${id}", type it at a terminal, or pipe it to standard input. ` +
+      "A reload cannot ask for it, and sees no new credential.",
   );
 }
 

@@ -4,6 +4,7 @@ const SAFE_WAY_BACK =
   'run "pawl state import FILE" with the state of the signer that last used the key, ' +
   'or "pawl state init --height H" with H above the chain\'s height ("pawl state init --from-chain" asks the RPC). ' +
   'Plain "pawl state init" is for a key that has never signed on the chain. ' +
+  "If the validator was handed over to a signer that still has it, take it out of the config instead. " +
   'On a cosigner, run "pawl rejoin" and none of those. See docs/recovery.md.';
 
 /** Signing is unsafe until an operator has acted. */

@@ -74,6 +74,14 @@ describe("a hand-over", () => {
     expect([await old.sign(prevote(12)), await old.sign(prevote(13))]).toEqual([false, true]);
   });
 
+  it.each(["node", "tmkms", "horcrux"])("to %s is not undone by moving the home afterwards", async (to) => {
+    const old = await homeAt(precommit(10));
+    await handOver(old, to);
+    const [state, copy] = [await handOver(old, "pawl"), new TestHome(old.secret)];
+    cpSync(old.dir, copy.dir, { recursive: true });
+    await copy.refuses(() => takeBack(copy, state), /has not moved on/);
+  });
+
   it("that was called off does not open the new home again with the first file", async () => {
     const old = await homeAt(precommit(10));
     const [first, copy] = [await handOver(old, "pawl"), new TestHome(old.secret)];
