@@ -88,7 +88,10 @@ async function exportKey(
   const text = await encodeKeyFile(key, undefined);
   if (options.output === undefined) print(text.trimEnd());
   else createFile(resolve(options.output), text);
-  note('Before a node signs with this key, give it the state that "pawl handover --to node" prints.');
+  note(
+    "Before a node signs with this key, give it the state of the signer that signed last. " +
+      'If that is this home, "pawl handover --to node" prints it.',
+  );
 }
 
 async function passwd(

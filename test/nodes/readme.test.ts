@@ -82,6 +82,13 @@ describeWith(["go", "prometheus"], "the README and the how-to pages", () => {
       expect((await serials()).filter((serial) => !old.includes(serial))).toHaveLength(2);
       await node.waitForBlocks(2);
       expect(await home.run("status")).toMatchObject({ code: 0 });
+
+      // Once another signer has the validator, the undo must not make the node a second one.
+      await node.stop();
+      expect(await home.run("handover", "--to", "tmkms")).toMatchObject({ code: 0 });
+      const unused = readFileSync(node.stateFile, "utf8");
+      expect(await attempt("docs/migrating.md", "undo", PASSPHRASE)).toMatchObject({ code: 1 });
+      expect(readFileSync(node.stateFile, "utf8")).toBe(unused);
     },
     JOURNEY_MS,
   );
