@@ -82,8 +82,8 @@ async function expectPartsToExist(query, expr: string, template = "") {
       values.split("|").map((value) => `${selector.split("{")[0]}{${label}="${value}"}`),
     );
     for (const one of [selector, ...alternatives]) {
-      const series = await query(one);
-      expect(series, one).not.toEqual([]);
+      // One scrape that comes late makes every series stale until the next.
+      const series = await until(one, () => query(one).then((found) => found.length > 0 && found), 10_000);
       for (const label of series.flatMap(Object.keys)) labels.add(label);
     }
   }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { CHAIN, prevote } from "../support/messages.js";
 import { Home, makeHome, outcomeOf, PAWL, pawl } from "../support/pawl.js";
-import { freePort, launch, run, tempDir } from "../support/process.js";
+import { freePort, launch, run, tempDir, until } from "../support/process.js";
 import { socketNode } from "../support/socket-node.js";
 import { describeWith } from "../support/tools.js";
 import { notifySocket, settings, unitFile } from "./units.js";
@@ -49,7 +49,7 @@ describeWith(["systemd-notify", "python3"], "under systemd's protocol", () => {
     const before = process.hrtime.bigint() / 1000n;
     expect(await execute(unit, "ExecReload", { ...env, MAINPID }).exited).toBe(reloadCode);
     await systemd.heard("READY=1", 2);
-    expect(service.stderr).toContain("reload");
+    await until("the reload in the log", () => service.stderr.includes("reload"));
     service.child.kill("SIGTERM");
     expect(await service.exited).toBe(0);
     await systemd.heard("STOPPING=1");

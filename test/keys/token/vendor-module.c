@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "pkcs11/pkcs11.h"
@@ -12,6 +13,9 @@
 #define IS(vendor) (strcmp(VENDOR, vendor) == 0)
 #define WHEN(condition) (access(FOLDER "/" condition, F_OK) == 0)
 #define MOST_ATTRIBUTES 32
+// SoftHSM rewrites a token's file at each login, and another process that reads it meanwhile finds no token.
+#define ALONE(call) ({ int lock = open(FOLDER "/lock", O_CREAT | O_RDWR, 0600); flock(lock, LOCK_EX); \
+                       CK_RV outcome = (call); close(lock); outcome; })
 
 enum { EDWARDS_KEY = 0x40, EDWARDS_GENERATE = 0x1055, EDDSA = 0x1057, CURVE_NOT_SUPPORTED = 0x140 };
 static const CK_ULONG LUNA_KEY = 0x80000012, LUNA_GENERATE = 0x80000C01, LUNA_EDDSA = 0x80000C03;
@@ -35,11 +39,11 @@ static CK_RV initialize(CK_VOID_PTR args) {
     if (!named || access(named, R_OK) != 0) return CKR_FUNCTION_FAILED;
   }
   while (WHEN("silent-member")) usleep(10000);
-  return real->C_Initialize(args);
+  return ALONE(real->C_Initialize(args));
 }
 
 static CK_RV token_info(CK_SLOT_ID slot, CK_TOKEN_INFO_PTR info) {
-  CK_RV result = real->C_GetTokenInfo(slot, info);
+  CK_RV result = ALONE(real->C_GetTokenInfo(slot, info));
   if (IS("yubihsm") && info->flags & CKF_TOKEN_INITIALIZED) memcpy(info->serialNumber, "07550140        ", 16);
   if (IS("yubihsm") || IS("nethsm")) info->flags &= ~CKF_USER_PIN_COUNT_LOW;
   if (WHEN("pin-pad")) info->flags |= CKF_PROTECTED_AUTHENTICATION_PATH;
@@ -85,7 +89,7 @@ static CK_RV login(CK_SESSION_HANDLE session, CK_USER_TYPE user, CK_UTF8CHAR_PTR
     if (memcmp(pin, "000a", 4) != 0) return CKR_OBJECT_HANDLE_INVALID;
     pin += 4, length -= 4;
   }
-  CK_RV result = real->C_Login(session, user, pin, length);
+  CK_RV result = ALONE(real->C_Login(session, user, pin, length));
   if (result == CKR_PIN_INCORRECT && IS("nethsm")) return CKR_USER_TYPE_INVALID;
   if (result == CKR_PIN_INCORRECT && WHEN("own-codes")) return 0x80000A01;
   if (result == CKR_OK && IS("yubihsm") && !take_device_session()) return CKR_SESSION_COUNT;
@@ -95,7 +99,7 @@ static CK_RV login(CK_SESSION_HANDLE session, CK_USER_TYPE user, CK_UTF8CHAR_PTR
 
 static CK_RV find(CK_SESSION_HANDLE session, CK_ATTRIBUTE_PTR attributes, CK_ULONG count) {
   if (!logged_in && (IS("nethsm") || IS("yubihsm"))) return CKR_USER_NOT_LOGGED_IN;
-  return real->C_FindObjectsInit(session, attributes, count);
+  return ALONE(real->C_FindObjectsInit(session, attributes, count));
 }
 
 #define EQUALS(attribute, bytes) \
@@ -170,7 +174,7 @@ static CK_RV sign_init(CK_SESSION_HANDLE session, CK_MECHANISM_PTR mechanism, CK
     record("a failure");
     return 0x80000BAD;
   }
-  return translate(mechanism) ? real->C_SignInit(session, mechanism, key) : CKR_MECHANISM_INVALID;
+  return translate(mechanism) ? ALONE(real->C_SignInit(session, mechanism, key)) : CKR_MECHANISM_INVALID;
 }
 
 static CK_RV sign(CK_SESSION_HANDLE session, CK_BYTE_PTR data, CK_ULONG length, CK_BYTE_PTR out, CK_ULONG_PTR size) {
