@@ -31,7 +31,7 @@ function parseBuild(text, earlier = []) {
 }
 
 const options = new Command("npm run bench --")
-  .description("Time Pawl beside other signers. A full run takes about 12 minutes, once the peers are built.")
+  .description("Time Pawl beside other signers. A full run takes up to half an hour, once the peers are built.")
   .option("--case <ids>", `only these cases: ${CASE_IDS.join(", ")}`, list)
   .option("--only <ids>", "only these contestants, such as pawl,go,floor", list)
   .option("--scale <factor>", "multiply the counts of requests", parseScale, 1)
