@@ -8,8 +8,8 @@ export default defineConfig(({ mode }) => ({
     include: mode === "install" ? INSTALL_TESTS : ["test/**/*.test.ts"],
     exclude: mode === "install" ? configDefaults.exclude : [...configDefaults.exclude, ...INSTALL_TESTS],
     // Tests start real processes and wait on conditions; these only bound a hang.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     maxWorkers: 2,
   },
 }));
