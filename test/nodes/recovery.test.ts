@@ -4,7 +4,7 @@ import { beforeAll, expect, it } from "vitest";
 import { copyHome } from "../support/etcd.js";
 import { BUILD_TIMEOUT_MS, buildNodes } from "../support/go.mjs";
 import { CHAIN, prevote } from "../support/messages.js";
-import { createNetwork, Flag } from "../support/node.js";
+import { createNetwork, Flag, signsAgain } from "../support/node.js";
 import { makeHome } from "../support/pawl.js";
 import { freePort, until } from "../support/process.js";
 import { describeWith } from "../support/tools.js";
@@ -21,12 +21,7 @@ async function network(otherPower, settings = {}) {
   const daemon = await home.start();
   ours.start();
   other.start();
-  /** Waits for a new block with the validator's precommit. */
-  async function signsAgain() {
-    let height = (await other.waitForHeight(1)) + 1;
-    await until("its precommit in a block", async () => (await other.signedAt(++height, ours.address)) === Flag.commit);
-  }
-  return { home, daemon, ours, other, signsAgain };
+  return { home, daemon, ours, other, signsAgain: () => signsAgain(other, ours) };
 }
 
 const set = (home, settings) => home.edit((config) => Object.assign(config.validator[0], settings));

@@ -5,7 +5,7 @@ import { beforeAll, expect, it } from "vitest";
 import { stringify } from "yaml";
 import { BUILD_TIMEOUT_MS, buildNodes } from "../support/go.mjs";
 import { CHAIN } from "../support/messages.js";
-import { createNetwork, Flag } from "../support/node.js";
+import { createNetwork, Flag, signsAgain } from "../support/node.js";
 import { Home, makeHome, startService } from "../support/pawl.js";
 import { freePort, launch, run, tempDir, until } from "../support/process.js";
 import { horcruxBinary } from "../support/signers.mjs";
@@ -92,12 +92,13 @@ describeWith(["go"], "a node with cosigners", () => {
   it("goes on while a Horcrux cluster of 2 of 3 is migrated, cosigner by cosigner", async () => {
     const [horcrux, dir, laddr] = [await horcruxBinary(), tempDir(), await tcp()];
     const source = await makeHome();
-    const [node] = await createNetwork({
+    // A vote can be lost as a Horcrux cosigner stops, which would stall a chain of one validator for good.
+    const [node, other] = await createNetwork({
       version: "0.38",
       chainId: CHAIN,
-      validators: [{ ...source.key(), laddr }],
+      validators: [{ ...source.key(), laddr }, { power: 100 }],
       extensions: true,
-      timeoutCommitMs: 300,
+      timeoutCommitMs: 400,
     });
     const shards = ["--shards=3", `--out=${dir}`, `--home=${dir}`];
     const key = [`--key-file=${source.path("keys/main.json")}`, `--chain-id=${CHAIN}`, "--threshold=2"];
@@ -119,10 +120,11 @@ describeWith(["go"], "a node with cosigners", () => {
     };
     await until("Horcrux's election", leads);
     node.start();
-    await node.waitForHeight(3);
+    other.start();
+    await signsAgain(other, node);
 
     const homes = olds.map((_, index) => new Home(join(dir, `pawl-${index + 1}`)));
-    const migrate = (index) => homes[index].run("migrate", olds[index].home, "--plaintext", "--rpc", node.rpcUrl);
+    const migrate = (index) => homes[index].run("migrate", olds[index].home, "--plaintext", "--rpc", other.rpcUrl);
     expect(await migrate(0)).toMatchObject({ code: 1, stderr: expect.stringContaining("seems to be running") });
     const moveIn = async (index) => {
       await olds[index].running.stop();
@@ -142,16 +144,15 @@ describeWith(["go"], "a node with cosigners", () => {
 
     // The other two of Horcrux sign on.
     await moveIn(0);
-    await node.waitForBlocks(3);
-    // Neither kind has two now. This validator is the whole chain, which therefore waits.
+    await signsAgain(other, node);
+    // Neither kind has two now.
     await node.stop();
     await moveIn(1);
     node.start();
-    await node.waitForBlocks(3);
+    await signsAgain(other, node);
     await moveIn(2);
     await daemons[0].stop();
-    const last = await node.waitForBlocks(3);
-    expect(await node.signedAt(last)).toBe(Flag.commit);
+    for (let block = 0; block < 3; block++) await signsAgain(other, node);
     expect(daemons.flatMap((daemon) => daemon.logs("halted; see docs/recovery.md"))).toEqual([]);
     expect(daemons[1].logs("signed").length).toBeGreaterThan(6);
   }, 300_000);

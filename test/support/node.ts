@@ -191,6 +191,12 @@ export class ChainNode {
   }
 }
 
+/** Waits for a new block on `witness` that has the precommit of `validator`. */
+export async function signsAgain(witness: ChainNode, { address }: ChainNode) {
+  let height = (await witness.waitForHeight(1)) + 1;
+  await until("its precommit in a block", async () => (await witness.signedAt(++height, address)) === Flag.commit);
+}
+
 function genesisFor(nodes: ChainNode[], { version, chainId, validators, extensions }: NetworkOptions) {
   const genesis = readJson(nodes[0].genesisFile);
   const listed = nodes
