@@ -89,7 +89,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.validator }} is within 1000 blocks of its stop_height"
-          description: Once the upgrade is done, take stop_height out of the config and reload.
+          description: If it was set after a jump to a huge height, keep it. Otherwise, once the upgrade is done, take stop_height out of the config and reload.
 
       - alert: PawlChainNeedsValidator
         expr: pawl_voting_power_ratio >= 1 / 3

@@ -152,12 +152,15 @@ export interface Heights {
   readonly asked?: string;
 }
 
+/** After a jump, the setting alone keeps Pawl from the heights that were signed ahead. */
+export const KEEP_AFTER_JUMP = "If it was set after a jump to a huge height, keep it; see docs/recovery.md.";
+
 /** What the heights alone show, even before a request is refused. */
 export function heightProblems({ state, stop_height: stop, tip, asked }: Heights): Problem[] {
   const problems: Problem[] = [];
   const reached = [BigInt(state?.height ?? 0), BigInt(tip ?? 0) + 1n, BigInt(asked ?? 0)];
   if (stop !== undefined && reached.some((height) => height > BigInt(stop))) {
-    const next = "Once the upgrade is done, take stop_height out of the config and reload.";
+    const next = `${KEEP_AFTER_JUMP} Otherwise, once the upgrade is done, take stop_height out of the config and reload.`;
     problems.push(obstacle("stop_height", `stop_height is ${stop}, and nothing above it is signed`, next));
   }
   // A height that was signed shows only that the RPC lags. One that a command set may never be reached.

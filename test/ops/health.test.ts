@@ -57,6 +57,7 @@ it("shows stop_height before it is reached, takes a replay for no problem, and i
 
   await outcomeOf(client.signVote(CHAIN, prevote(51)));
   expect((await home.json("status")).problems).toEqual([expect.stringMatching(/stop_height is 50.* and reload\.$/)]);
+  expect((await home.json("status")).problems[0]).toContain("after a jump to a huge height, keep it");
   home.edit((config) => delete config.validator[0].stop_height);
   await daemon.reload();
   expect((await page(home, "/readyz")).status).toBe(200);

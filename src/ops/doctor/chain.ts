@@ -9,7 +9,7 @@ import { type Look, lookAt } from "../../watch/look.js";
 import { describePower, largestShare } from "../../watch/power.js";
 import { accountedForBy, describePrecommit, type IsAccountedFor } from "../../watch/precommit.js";
 import { Rpc } from "../../watch/rpc.js";
-import { heightProblems, validatorProblems } from "../problems.js";
+import { heightProblems, KEEP_AFTER_JUMP, validatorProblems } from "../problems.js";
 import { describeState, type StoredState, type ValidatorStatus } from "../status.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
 
@@ -136,5 +136,6 @@ export function checkSigning(
   const onePerKind = [...new Map(problems.map((problem) => [problem.kind, problem])).values()];
   if (onePerKind.length > 0) return onePerKind.map(({ text, next }) => fail(check, text, next));
   if (stop_height === undefined) return [];
-  return [warn(check, `it ends after stop_height ${stop_height}`, "Take that out of the config after the upgrade.")];
+  const next = `${KEEP_AFTER_JUMP} Otherwise take it out of the config after the upgrade.`;
+  return [warn(check, `it ends after stop_height ${stop_height}`, next)];
 }
