@@ -2,10 +2,11 @@ import { type Command, Option } from "commander";
 import { handOverTo } from "../home/handover.js";
 import { SUCCESSORS, type Successor } from "../protocols/tendermint/successors.js";
 import { type CommonOptions, note, print, validatorOption, verb } from "./command.js";
-import { chosenValidator } from "./ledgers.js";
+import { askerOf, chosenValidator, forceOption } from "./ledgers.js";
 
 interface Options extends CommonOptions {
   readonly to: Successor;
+  readonly force?: boolean;
 }
 
 const WHERE_IT_GOES: Record<Successor, string> = {
@@ -33,13 +34,14 @@ export function define(command: Command): void {
   )
     .addOption(new Option("--to <signer>", "who signs next").choices(SUCCESSORS).makeOptionMandatory())
     .addOption(validatorOption())
+    .addOption(forceOption())
     .addHelpText("after", WAY_BACK)
     .action(handover);
 }
 
 async function handover(options: Options): Promise<void> {
   const chosen = await chosenValidator(options);
-  const { text, floor, earlier, halt, isCosigner } = await handOverTo(chosen, options.to, { note });
+  const { text, floor, earlier, halt, isCosigner } = await handOverTo(chosen, options.to, askerOf(options));
   print(text);
   note(`Pawl signs no more for ${chosen.validator.name}. Last position: ${chosen.protocol.format(floor.position)}.`);
   if (halt) note(`Warning: ${halt}. Be sure that no other signer has the key.`);

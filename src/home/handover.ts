@@ -10,7 +10,7 @@ import { isLive } from "../ledger/standing.js";
 import { lossOf, readSighting } from "../ledger/witness.js";
 import type { Successor } from "../protocols/tendermint/successors.js";
 import { readChain } from "./checks/chain.js";
-import { type Asker, warn } from "./checks/doubt.js";
+import { type Asker, settle, warn } from "./checks/doubt.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
 import { checkSuccessor, formatExport, formatHandover } from "./state-files.js";
@@ -32,6 +32,7 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();
+    checkStopHeight(one, before, asker);
     const isCosigner = one.validator.cluster !== undefined && (await readSharing(one.validator.key)) !== undefined;
     if (isLive(before.standing) && !isCosigner) await haltIfBehindChain(one, ledger, asker);
     const floor = await handOver(ledger, to, operator());
@@ -48,6 +49,18 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
     });
     return { text, floor, halt, isCosigner, earlier: isLive(before.standing) ? undefined : before };
   });
+}
+
+/** No state file has room for a stop height, and after a jump it alone keeps the key from the heights signed ahead. */
+function checkStopHeight({ validator: { stop_height: stop } }: Resident, state: Entry, asker: Asker): void {
+  if (stop === undefined) return;
+  const evidence = `stop_height is ${stop}, and the state file does not tell the next signer of it`;
+  const risk =
+    "If it was set after a jump to a huge height, that signer can double-sign above it; see docs/recovery.md.";
+  // To stop at a height and hand over there is an ordinary plan. And a repeat must always give the file.
+  const isAhead = isLive(state.standing) && stop > heightOf(state.position);
+  if (isAhead) settle([{ evidence, advice: `${risk} Give that signer the same limit first.` }], asker);
+  else warn(asker, `${evidence}. ${risk}`);
 }
 
 /** A home that was restored whole knows too little, and must not pass that on. The halt closes what the chain shows. */

@@ -34,6 +34,26 @@ describe("a hand-over", () => {
     expect(await handOver(home, to)).toBe(text);
   });
 
+  it("does not drop a stop_height unless forced, and warns of it each time after", async () => {
+    const home = await homeAt(precommit(10));
+    home.set({ stop_height: 5000 });
+    await home.refuses(() => handOver(home, "node"), /stop_height is 5000/);
+    const notes = [];
+    const note = (text) => notes.push(text);
+    const { text } = await handOverTo(await home.one(), "node", { force: true, note });
+    expect(await home.sign(prevote(11))).toBe(false);
+    expect((await handOverTo(await home.one(), "node", { note })).text).toBe(text);
+    expect(notes.filter((line) => line.includes("stop_height is 5000"))).toHaveLength(2);
+  });
+
+  it("at the stop_height only warns of it", async () => {
+    const home = await homeAt(precommit(10));
+    home.set({ stop_height: 10 });
+    const notes = [];
+    await handOverTo(await home.one(), "node", { note: (text) => notes.push(text) });
+    expect(notes.join()).toMatch(/stop_height is 10.*double-sign/);
+  });
+
   it("is undone by no command but the way back", async () => {
     const home = await homeAt(precommit(10));
     await handOver(home, "tmkms");
