@@ -1,18 +1,23 @@
 // Pawl signs on a real chain, hands over to a real signer, and takes the validator back from it.
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { beforeAll, expect, it } from "vitest";
 import { age, writeTree } from "../home/sources.js";
 import { BUILD_TIMEOUT_MS, buildNodes, nodeBinary } from "../support/go.mjs";
 import { CHAIN, isSignatureOf, NIL, precommit, prevote } from "../support/messages.js";
 import { createNetwork, Flag } from "../support/node.js";
 import { makeHome } from "../support/pawl.js";
-import { freePort, launch, run, tempDir, until } from "../support/process.js";
+import { freePort, launch, run, until } from "../support/process.js";
 import { horcruxBinary, TMKMS } from "../support/signers.mjs";
 import { socketNode } from "../support/socket-node.js";
+import { fill, section, shellOf } from "../support/steps.js";
 import { describeWith } from "../support/tools.js";
 
 const LAST_HEIGHT = 3;
+const steps = section("docs/migrating.md", "Handing over to another signer");
+const [toNode, toTmkms, toCosigners, toSingle] = ["`node`", "`tmkms`", "`horcrux`, with", "`horcrux`, a single"].map(
+  steps.row,
+);
 
 /** tmkms drops a vote that has no address. */
 const inRound = (round) => ({ round, validatorAddress: Buffer.alloc(20, 1) });
@@ -20,6 +25,11 @@ const inRound = (round) => ({ round, validatorAddress: Buffer.alloc(20, 1) });
 async function must(program, args, options = {}) {
   const { code, stdout, stderr } = await run(program, args, options);
   if (code !== 0) throw new Error(`${args.join(" ")} failed: ${stdout}${stderr}`);
+}
+
+/** Runs a command of the page's with that program, and with `args` added. */
+function follow(program, command, args, options = {}) {
+  return must("bash", ["-ec", `${fill(command, { CHAIN }).replace(/^\w+/, '"$0"')} "$@"`, program, ...args], options);
 }
 
 // Each sets a signer up as docs/migrating.md says. `start` makes it dial a node, and gives its processes.
@@ -34,11 +44,11 @@ async function fileSigner(keyFile, state) {
 async function tmkms(keyFile, state) {
   const dir = writeTree({ "state.json": state });
   const [stateFile, key, identity] = ["state.json", "consensus.key", "identity.key"].map((name) => join(dir, name));
-  await must(TMKMS, ["softsign", "import", keyFile, key]);
+  await follow(TMKMS, toTmkms.code("tmkms softsign"), [keyFile, key]);
   await must(TMKMS, ["softsign", "keygen", identity]);
   const start = (addr) => {
     const config = {
-      chain: [{ id: CHAIN, key_format: { type: "hex" }, state_file: stateFile }],
+      chain: [{ id: CHAIN, key_format: { type: "hex" }, [toTmkms.code("state_file")]: stateFile }],
       validator: [{ chain_id: CHAIN, addr, secret_key: identity, protocol_version: "v0.38" }],
       providers: { softsign: [{ chain_ids: [CHAIN], path: key }] },
     };
@@ -50,8 +60,12 @@ async function tmkms(keyFile, state) {
 const horcruxState = (home) => join(home, "state", `${CHAIN}_priv_validator_state.json`);
 
 async function singleHorcrux(keyFile, state) {
-  const [program, home] = [await horcruxBinary(), writeTree({ [horcruxState("")]: state })];
-  copyFileSync(keyFile, join(home, `${CHAIN}_priv_validator_key.json`));
+  const path = (name) => toSingle.code(name).replace("CHAIN", CHAIN);
+  const [program, home] = [
+    await horcruxBinary(),
+    writeTree({ [path("state/CHAIN_priv_validator_state.json")]: state }),
+  ];
+  copyFileSync(keyFile, join(home, path("CHAIN_priv_validator_key.json")));
   const start = (privValAddr) => {
     writeTree({ "config.yaml": { signMode: "single", chainNodes: [{ privValAddr }] } }, home);
     return [launch(program, ["start", "--accept-risk", `--home=${home}`])];
@@ -60,10 +74,10 @@ async function singleHorcrux(keyFile, state) {
 }
 
 async function horcruxCosigners(keyFile, state) {
-  const [program, dir] = [await horcruxBinary(), tempDir()];
+  const [program, dir] = [await horcruxBinary(), writeTree({ "state.json": state })];
   const shards = ["--shards=3", `--out=${dir}`, `--home=${dir}`];
   const key = [`--key-file=${keyFile}`, `--chain-id=${CHAIN}`, "--threshold=2"];
-  await must(program, ["create-ed25519-shards", ...shards, ...key]);
+  await follow(program, toCosigners.code("horcrux create-ed25519-shards"), [...shards, ...key]);
   await must(program, ["create-ecies-shards", ...shards]);
   const cosigners = [];
   for (const shardID of [1, 2, 3]) cosigners.push({ shardID, p2pAddr: `tcp://127.0.0.1:${await freePort()}` });
@@ -72,7 +86,8 @@ async function horcruxCosigners(keyFile, state) {
   const configure = (home, chainNodes) =>
     writeTree({ "config.yaml": { signMode: "threshold", thresholdMode, chainNodes } }, home);
   for (const home of homes) mkdirSync(join(configure(home, []), "state"));
-  await Promise.all(homes.map((home) => must(program, ["state", "import", CHAIN, `--home=${home}`], { input: state })));
+  const importState = toCosigners.code("horcrux state import");
+  await Promise.all(homes.map((home) => follow(program, importState, [`--home=${home}`], { cwd: dir })));
   const start = (privValAddr) => {
     configure(homes[0], [{ privValAddr }]);
     return homes.map((home) => launch(program, ["start", `--home=${home}`]));
@@ -92,11 +107,12 @@ async function handedOver(to) {
   const daemon = await home.start();
   node.start();
   await node.waitForHeight(LAST_HEIGHT);
-  const state = await home.ok("handover", "--to", to);
+  const shell = shellOf(home);
+  await shell.ok(steps.step(1).code("pawl handover"), { SIGNER: to });
   await Promise.all([node.stop(), daemon.stop()]);
-  const keyFile = join(tempDir(), "priv_validator_key.json");
-  await home.ok("keys", "export", "--output", keyFile, "--yes");
-  return { home, node, laddr, state, keyFile };
+  expect(await shell.confirm(steps.step(3).code("pawl keys export"))).toBe(0);
+  const state = readFileSync(join(shell.dir, "state.json"), "utf8");
+  return { home, node, laddr, state, keyFile: join(shell.dir, "priv_validator_key.json") };
 }
 
 /** No node can be made to ask for a conflict, so the test asks in its place. */
@@ -123,7 +139,9 @@ async function takeBack(home, stateFiles) {
   const positionIn = (file) => JSON.parse(readFileSync(file, "utf8")).height;
   for (const file of stateFiles.toSorted((a, b) => positionIn(b) - positionIn(a))) {
     age(file);
-    await home.ok("state", "import", file, "--take-back");
+    await shellOf(home).ok(section("docs/migrating.md", "The way back").step(2).code("pawl state import"), {
+      FILE: file,
+    });
   }
   expect((await home.json("state", "show"))[0]).toMatchObject({ standing: "open" });
 }
@@ -146,7 +164,7 @@ function handsOverTo(name, to, setUp) {
   });
 }
 
-describeWith(["go", "cc"], "a hand-over", () => {
+describeWith(["go", "cc", "script"], "a hand-over", () => {
   beforeAll(async () => {
     await buildNodes(["0.38"]);
     await nodeBinary("0.38", "priv_val_server");
@@ -158,8 +176,8 @@ describeWith(["go", "cc"], "a hand-over", () => {
     const { home, node, laddr, keyFile, state } = before;
     // The node's own signing code, as a program that can be asked.
     await expectToRefuseConflict(await fileSigner(keyFile, state), before);
-    copyFileSync(keyFile, node.keyFile);
-    writeFileSync(node.stateFile, state);
+    copyFileSync(keyFile, join(node.home, toNode.code("config/"), basename(keyFile)));
+    writeFileSync(join(node.home, toNode.code("data/priv_validator_state.json")), state);
     node.setSigner();
     // So that the node is stopped between two heights. A lone validator cannot get over a vote that it has lost.
     node.configure({ "consensus.timeout_commit": "1s" });
@@ -179,7 +197,7 @@ describeWith(["go", "cc"], "a hand-over", () => {
   handsOverTo("three Horcrux cosigners", "horcrux", horcruxCosigners);
 });
 
-describeWith(["go", "cc", "tmkms"], "a hand-over", () => {
+describeWith(["go", "cc", "script", "tmkms"], "a hand-over", () => {
   beforeAll(() => buildNodes(["0.38"]), BUILD_TIMEOUT_MS);
 
   handsOverTo("tmkms", "tmkms", tmkms);

@@ -1,15 +1,23 @@
-// Each procedure of docs/recovery.md on a real network, until blocks come.
-import { copyFileSync, existsSync, renameSync, rmSync, writeFileSync } from "node:fs";
+// Each procedure of docs/recovery.md on a real network, with the page's own commands, until blocks come.
+import { copyFileSync, existsSync, renameSync, rmSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
 import { copyHome } from "../support/etcd.js";
 import { BUILD_TIMEOUT_MS, buildNodes } from "../support/go.mjs";
-import { CHAIN, prevote } from "../support/messages.js";
+import { B, CHAIN, prevote } from "../support/messages.js";
 import { createNetwork, Flag, signsAgain } from "../support/node.js";
-import { makeHome } from "../support/pawl.js";
+import { makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort, until } from "../support/process.js";
+import { section, shellOf } from "../support/steps.js";
 import { describeWith } from "../support/tools.js";
 
 const HALTED = "halted; see docs/recovery.md";
+const [lost, stuck, halt, move, jump] = [
+  "A lost or damaged database",
+  "A stuck chain",
+  "A halt",
+  "A move to another machine",
+  "A jump to a huge height",
+].map((heading) => section("docs/recovery.md", heading));
 
 /** Pawl's validator has a power of 10. Beside 100 the chain goes on without it, and beside 10 it does not. */
 async function network(otherPower, settings = {}) {
@@ -36,7 +44,7 @@ function moveAside(home, ...more) {
 
 function lastSigned(daemon) {
   const { height, round, type } = daemon.logs("signed").at(-1);
-  return ["--height", `${height}`, "--round", `${round}`, "--step", type];
+  return { H: height, R: round, TYPE: type };
 }
 
 describeWith(["go", "cc"], "recovery", () => {
@@ -44,12 +52,13 @@ describeWith(["go", "cc"], "recovery", () => {
 
   it("from a lost database, a halt, a move and a jump, while the chain goes on", { timeout: 240_000 }, async () => {
     const { home, daemon: first, other, signsAgain } = await network(100);
+    const shell = shellOf(home);
     await signsAgain();
     await first.stop();
     copyFileSync(home.path("state.db"), home.path("backup"));
     moveAside(home);
     expect((await home.run("start")).code).toBe(78);
-    await home.ok("state", "init", "--from-chain");
+    await shell.ok(lost.step(3).code("pawl state init"));
     let daemon = await home.start();
     await signsAgain();
 
@@ -58,33 +67,52 @@ describeWith(["go", "cc"], "recovery", () => {
     renameSync(home.path("backup"), home.path("state.db"));
     daemon = await home.start();
     await daemon.logged(HALTED);
-    await home.ok("resume", "--from-chain");
+    expect((await shell.attempt(halt.code("pawl status"))).stdout).toContain("rolled back");
+    await shell.ok(halt.step(3).code("pawl resume"));
     await signsAgain();
 
     // A move to another machine.
-    const state = await home.ok("handover", "--to", "pawl");
+    expect(await shell.ok(move.step(1).code("pawl state show"))).not.toContain("handed over");
+    await shell.ok(move.step(2).code("pawl handover"));
     await daemon.stop();
+    expect(await shell.ok(move.step(3).code("pawl state show"))).toContain("handed over");
     const moved = await copyHome(home);
-    writeFileSync(moved.path("handover.json"), state);
-    await moved.ok("state", "import", moved.path("handover.json"), "--take-back");
+    await shell.ok(move.step(5).code("pawl state import"), { NEW_HOME: moved.dir });
+    const there = shellOf(moved);
+    await there.ok(move.step(6).code("pawl doctor"));
     daemon = await moved.start();
     await signsAgain();
     expect((await home.json("state", "show"))[0].standing).toBe("handed_over");
 
     // A jump to a huge height.
-    await moved.client().signVote(CHAIN, prevote(10 ** 12));
+    const far = 10 ** 12;
+    await moved.client().signVote(CHAIN, prevote(far));
     await daemon.stop();
-    const listed = await moved.ok("audit", "list", "--from-height", `${await other.height()}`, "--kind", "signed");
-    expect(listed).toContain(`"${10 ** 12}"`);
+    const listed = await there.ok(jump.step(2).code("pawl audit list"), { H: await other.height() });
+    expect(listed).toContain(`"${far}"`);
     moveAside(moved, "seen");
-    await moved.ok("state", "init", "--from-chain");
-    set(moved, { stop_height: 10 ** 12 - 1, max_height_jump: 1000 });
-    await moved.start();
+    await there.ok(jump.step(5).code("pawl state init"));
+    set(moved, { [jump.step(6).code("stop_height")]: far - 1, [jump.step(6).code("max_height_jump")]: 1000 });
+    daemon = await moved.start();
     await signsAgain();
+
+    // The closing step. No real chain gets that far, so the test asks in the node's place.
+    const sign = (height) => outcomeOf(moved.client().signVote(CHAIN, prevote(height, B)));
+    expect(await sign(far)).toBe("forbidden");
+    const raise = jump.code("pawl state raise");
+    expect(await there.attempt(raise, { H: far })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("--force"),
+    });
+    await there.ok(`${raise} --force`, { H: far });
+    set(moved, { stop_height: undefined });
+    await daemon.reload();
+    expect([await sign(far), await sign(far + 1)]).toEqual(["stale", "signed"]);
   });
 
   it("of a chain that is stuck without this validator", { timeout: 240_000 }, async () => {
     const { home, daemon: first, ours, other, signsAgain } = await network(10, { stop_height: 3 });
+    const shell = shellOf(home);
     async function restartNode() {
       await ours.stop();
       ours.start();
@@ -103,7 +131,8 @@ describeWith(["go", "cc"], "recovery", () => {
     await refused(first, "halted");
     await first.stop();
     moveAside(home);
-    await home.ok("state", "init", ...lastSigned(first));
+    const init = stuck.step(3).code("pawl state init");
+    await shell.ok(init, lastSigned(first));
     copyFileSync(home.path("state.db"), home.path("backup"));
     const second = await home.start();
     await restartNode();
@@ -118,7 +147,8 @@ describeWith(["go", "cc"], "recovery", () => {
     renameSync(home.path("backup"), home.path("state.db"));
     const third = await home.start();
     await third.logged(HALTED);
-    await home.ok("resume", ...lastSigned(second));
+    // The page says that it takes the same three options.
+    await shell.ok(init.replace("pawl state init", stuck.code("pawl resume")), lastSigned(second));
     await restartNode();
     await signsAgain();
 

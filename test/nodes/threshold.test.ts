@@ -9,6 +9,7 @@ import { createNetwork, Flag, signsAgain } from "../support/node.js";
 import { Home, makeHome, startService } from "../support/pawl.js";
 import { freePort, launch, run, tempDir, until } from "../support/process.js";
 import { horcruxBinary } from "../support/signers.mjs";
+import { section, shellOf } from "../support/steps.js";
 import { describeWith } from "../support/tools.js";
 import { meshed, split, startAll } from "../threshold/cluster.js";
 
@@ -124,7 +125,11 @@ describeWith(["go"], "a node with cosigners", () => {
     await signsAgain(other, node);
 
     const homes = olds.map((_, index) => new Home(join(dir, `pawl-${index + 1}`)));
-    const migrate = (index) => homes[index].run("migrate", olds[index].home, "--plaintext", "--rpc", other.rpcUrl);
+    const steps = section("docs/threshold.md", "Moving in from Horcrux");
+    const shells = homes.map((home, index) => shellOf(home, { "~/.horcrux": olds[index].home }));
+    const migrate = (index) =>
+      shells[index].attempt(`${steps.step(2).code("pawl migrate")} --plaintext --rpc ${other.rpcUrl}`);
+    const authorities = steps.step(3).code("tls/ca.crt");
     expect(await migrate(0)).toMatchObject({ code: 1, stderr: expect.stringContaining("seems to be running") });
     const moveIn = async (index) => {
       await olds[index].running.stop();
@@ -132,12 +137,12 @@ describeWith(["go"], "a node with cosigners", () => {
       expect(code, stderr).toBe(0);
       expect(existsSync(join(olds[index].home, `${CHAIN}_shard.json`))).toBe(false);
       for (const earlier of homes.slice(0, index)) {
-        const [theirs, ours] = [earlier, homes[index]].map((home) => readFileSync(home.path("tls/ca.crt")));
-        appendFileSync(earlier.path("tls/ca.crt"), ours);
-        appendFileSync(homes[index].path("tls/ca.crt"), theirs);
+        const [theirs, ours] = [earlier, homes[index]].map((home) => readFileSync(home.path(authorities)));
+        appendFileSync(earlier.path(authorities), ours);
+        appendFileSync(homes[index].path(authorities), theirs);
       }
       for (const daemon of daemons) expect((await daemon.reload()).msg).toBe("reloaded");
-      daemons.push(await homes[index].start());
+      daemons.push(await shells[index].serve(steps.step(4).code("pawl start")));
       await meshed(homes.slice(0, index + 1));
     };
     const daemons = [];

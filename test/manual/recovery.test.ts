@@ -1,0 +1,76 @@
+// The commands of docs/recovery.md that need a second validator or a new config. test/nodes/recovery.test.ts runs the rest.
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { tmkmsState, writeTree } from "../home/sources.js";
+import { fakeRpc } from "../support/fake-rpc.js";
+import { B, CHAIN, precommit, prevote } from "../support/messages.js";
+import { Home, makeHome, outcomeOf } from "../support/pawl.js";
+import { freePort, tempDir } from "../support/process.js";
+import { section, shellOf } from "../support/steps.js";
+import { loseLedger } from "../threshold/cluster.js";
+
+const [halt, move, jump] = ["A halt", "A move to another machine", "A jump to a huge height"].map((heading) =>
+  section("docs/recovery.md", heading),
+);
+
+const sign = (home, chain, ...vote) => outcomeOf(home.client().signVote(chain, prevote(...vote)));
+
+it("keeps another validator's state through a jump, and signs again once the chain has passed it", async () => {
+  const home = await makeHome();
+  await home.addValidator("other", { chain_id: "other", clients: ["client"] });
+  const rpc = await fakeRpc(home.path("keys/main.json"));
+  const set = (settings) => home.edit((config) => Object.assign(config.validator[0], settings));
+  set({ rpc: [rpc.url] });
+  const shell = shellOf(home, { FILE: "other.json" });
+  const on = (name, command, values = {}) => shell.ok(`${command} --validator ${name}`, values);
+  let daemon = await home.start();
+  expect(await sign(home, "other", 7)).toBe("signed");
+  for (const height of [5000, 5010]) expect(await sign(home, CHAIN, height)).toBe("signed");
+  await daemon.stop();
+
+  await on("other", jump.step(3).code("pawl handover"));
+  loseLedger(home);
+  await on(CHAIN, jump.step(5).code("pawl state init"));
+  await on("other", jump.step(5).code("pawl state import"));
+  set({ stop_height: 4999 });
+  daemon = await home.start();
+  expect(await sign(home, "other", 7, B)).toMatch(/^(stale|conflict)$/);
+  expect([await sign(home, "other", 8), await sign(home, CHAIN, 22)]).toEqual(["signed", "signed"]);
+
+  rpc.tip = 4999;
+  expect(await sign(home, CHAIN, 5000, B)).toBe("forbidden");
+  await on(CHAIN, jump.code("pawl state raise"), { H: 5010 });
+  set({ stop_height: undefined });
+  await daemon.reload();
+  expect([await sign(home, CHAIN, 5010, B), await sign(home, CHAIN, 5011)]).toEqual(["stale", "signed"]);
+
+  await shell.ok(move.step(1).code("pawl validator remove"), { NAME: "other" });
+  expect(home.config.validator).toMatchObject([{ chain_id: CHAIN }]);
+});
+
+it("moves to a new config at a new address, and resumes after a second signer that left a state file", async () => {
+  const [old, home] = [await makeHome(), new Home(join(tempDir(), "home"))];
+  const dir = writeTree({ "theirs.json": tmkmsState(25) });
+  const rpc = await fakeRpc(old.path("keys/main.json"));
+  await old.ok("state", "raise", "--height", "20");
+  await shellOf(old, {}, { dir }).ok(move.step(2).code("pawl handover"));
+  const shell = shellOf(home, { CHAIN, KEY_FILE: old.path("keys/main.json"), NEW: "127.0.0.2" }, { dir });
+  await shell.ok(move.code("pawl init"));
+  await shell.ok(move.code("pawl cert issue"));
+  const listen = `127.0.0.2:${await freePort()}`;
+  home.edit(({ grpc, validator }) => {
+    grpc.listen = listen;
+    validator[0].rpc = [rpc.url];
+  });
+  const daemon = await shell.serve("pawl start");
+  expect([await sign(home, CHAIN, 20), await sign(home, CHAIN, 21)]).toEqual(["stale", "signed"]);
+
+  await rpc.polled();
+  rpc.put(precommit(22));
+  rpc.tip = 25;
+  await daemon.logged("halted; see docs/recovery.md");
+  await shell.ok(halt.step(2).code("pawl state import"), { FILE: "theirs.json" });
+  expect(await sign(home, CHAIN, 27)).toBe("halted");
+  await shell.ok(halt.step(3).code("pawl resume --height"), { H: 26 });
+  expect([await sign(home, CHAIN, 26), await sign(home, CHAIN, 27)]).toEqual(["stale", "signed"]);
+});
