@@ -16,7 +16,8 @@ const WHERE_IT_GOES: Record<Successor, string> = {
     'Feed it to "horcrux state import CHAIN" on every cosigner. For a single signer, make it ' +
     "state/CHAIN_priv_validator_state.json.",
   pawl:
-    'Give it to "pawl init --key FILE --state FILE", or in a copy of this home to "pawl state import FILE --take-back". ' +
+    'Give it to "pawl init --chain ID --key FILE --state FILE", or in a copy of this home to ' +
+    '"pawl state import FILE --take-back". ' +
     "Use it once, then delete it: every home that takes it can sign.",
 };
 
