@@ -84,6 +84,7 @@ async function remove(name: string, options: CommonOptions): Promise<void> {
   });
   print(`Removed ${name} from ${config.path}. Its settings were:\n\n${stringify(removed).trim()}\n`);
   print(`Its key "${key}" and its sign state are kept, and "pawl validator add" finds them again.`);
+  if (removed.signed_ahead) note("Warning: if you add it again, put signed_ahead back first, or it can double-sign.");
   note(
     config.validators.length > 0
       ? `A running signer still signs for it until you run: ${reloadCommand(options)}`

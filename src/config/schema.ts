@@ -5,6 +5,7 @@ import { resolve } from "node:path";
 import { z } from "zod/v3";
 import { escapeControls, toInteger } from "../common/text.js";
 import { expandTilde } from "../common/tilde.js";
+import type { HeightRange } from "../guard/position.js";
 import { PROTOCOL_NAMES } from "../protocols/table.js";
 import { DIALECTS, MAX_CHAIN_ID_BYTES, MAX_HEIGHT } from "../protocols/tendermint/rules.js";
 import {
@@ -39,6 +40,14 @@ function integer(min: bigint, max: bigint) {
   return parsed(z.unknown(), inRange, `must be a whole number from ${min} to ${max}`);
 }
 
+function parseHeights(value: unknown): HeightRange | undefined {
+  const ends = (typeof value === "string" ? value.split("-") : [value]).map(toInteger);
+  const [from, to] = [ends[0], ends.at(-1)];
+  if (ends.length > 2 || from === undefined || to === undefined) return undefined;
+  return from >= 1n && from <= to && to <= MAX_HEIGHT ? { from, to } : undefined;
+}
+
+const heights = parsed(z.unknown(), parseHeights, 'must be a height, or the lowest and the highest as in "5000-5010"');
 const text = z.string().min(1, "must not be empty");
 const name = text.refine(
   (value) => value === escapeControls(value).trim(),
@@ -164,6 +173,7 @@ export function configSchema(home: string) {
           allow_sign_bytes: z.boolean().default(false),
           stop_height: integer(1n, MAX_HEIGHT).optional(),
           max_height_jump: integer(1n, MAX_HEIGHT).optional(),
+          signed_ahead: z.preprocess((value) => [value].flat(), z.array(heights)).optional(),
           rpc: orOne(z.array(z.string().transform(rpcUrl).pipe(httpUrl))).default([]),
           watch_blocks: integer(1n, 100n).transform(Number).default(10),
           watch_required: z.boolean().default(false),

@@ -15,3 +15,9 @@ export const highest = (a: Position, b: Position | undefined): Position => (b &&
 
 /** The first number, whatever the protocol calls it: a height, a session or an epoch. */
 export const heightOf = (position: Position): bigint => position[0] ?? 0n;
+
+/** Both ends belong to it. */
+export interface HeightRange {
+  readonly from: bigint;
+  readonly to: bigint;
+}

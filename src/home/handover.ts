@@ -32,7 +32,7 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();
-    checkStopHeight(one, before, asker);
+    checkLimits(one, before, asker);
     const isCosigner = one.validator.cluster !== undefined && (await readSharing(one.validator.key)) !== undefined;
     if (isLive(before.standing) && !isCosigner) await haltIfBehindChain(one, ledger, asker);
     const floor = await handOver(ledger, to, operator());
@@ -51,16 +51,19 @@ export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<
   });
 }
 
-/** No state file has room for a stop height, and after a jump it alone keeps the key from the heights signed ahead. */
-function checkStopHeight({ validator: { stop_height: stop } }: Resident, state: Entry, asker: Asker): void {
-  if (stop === undefined) return;
-  const evidence = `stop_height is ${stop}, and the state file does not tell the next signer of it`;
-  const risk =
-    "If it was set after a jump to a huge height, that signer can double-sign above it; see docs/recovery.md.";
-  // To stop at a height and hand over there is an ordinary plan. And a repeat must always give the file.
-  const isAhead = isLive(state.standing) && stop > heightOf(state.position);
-  if (isAhead) settle([{ evidence, advice: `${risk} Give that signer the same limit first.` }], asker);
-  else warn(asker, `${evidence}. ${risk}`);
+/** No signer's state file has room for these settings. */
+function checkLimits({ validator }: Resident, state: Entry, asker: Asker): void {
+  if (validator.stop_height !== undefined) {
+    warn(asker, `the state file does not tell the next signer of stop_height ${validator.stop_height}.`);
+  }
+  const doubts = (validator.signed_ahead ?? [])
+    .filter(({ to }) => to > heightOf(state.position))
+    .map(({ from, to }) => ({
+      evidence: `signed_ahead has the heights ${from} to ${to}, and the next signer would sign them a second time`,
+      advice: 'Keep that signer from them first: see "A jump to a huge height" in docs/recovery.md.',
+    }));
+  // Once the validator is handed over, a repeat must always give the file.
+  settle(doubts, isLive(state.standing) ? asker : { ...asker, force: true });
 }
 
 /** A home that was restored whole knows too little, and must not pass that on. The halt closes what the chain shows. */

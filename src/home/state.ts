@@ -10,7 +10,7 @@ import { type Closing, checkClosing, closesSomething } from "./checks/closing.js
 import { cosignerDoubts } from "./checks/cosigners.js";
 import { type Asker, type Doubt, settle, warn } from "./checks/doubt.js";
 import { statesElsewhere } from "./checks/elsewhere.js";
-import { readKnown } from "./checks/known.js";
+import { lostHandOver, readKnown } from "./checks/known.js";
 import { checkOldSigner, type OldSigner } from "./checks/old-signer.js";
 import { takeBackDoubts } from "./checks/take-back.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
@@ -62,6 +62,7 @@ interface Checked {
 /** For a validator that has no state, and no state file. */
 export async function checkFirstState(one: Resident, closing: Closing, asker: Asker): Promise<Checked> {
   const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
+  doubts.push(...(await lostHandOver(one)));
   doubts.push(...(await cosignerDoubts(one, floor.position, closesSomething(closing))));
   return { floor, doubts: [...(await statesElsewhere(one, floor.position, "typed", asker)), ...doubts] };
 }
@@ -80,6 +81,7 @@ export async function checkImport(
 
   const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one), wait });
   if (isBack) doubts.push(...takeBackDoubts(one, floor, known));
+  if (!takingBack) doubts.push(...(await lostHandOver(one)));
   if (!state) {
     const origin = floor.signature || floor.handover ? "file that names its chain" : "file";
     doubts.push(...(await statesElsewhere(one, floor.position, origin, asker)));
@@ -108,6 +110,7 @@ export async function raiseState(one: Resident, closing: Closing, asker: Asker):
 
 export async function resumeState(one: Resident, closing: Closing, asker: Asker): Promise<Result> {
   const upTo = closesSomething(closing) ? await checkedFloor(one, closing, asker) : undefined;
+  if (!upTo) settle(await lostHandOver(one), asker);
   return write(one, upTo, (ledger) => resume(ledger, upTo, operator()));
 }
 
@@ -115,6 +118,6 @@ async function checkedFloor(one: Resident, closing: Closing, asker: Asker): Prom
   // A state that is missing, or has left, is the first thing to say.
   refuseUnlessLive(one.protocol, await onTrail(one, (trail) => trail.open()));
   const { floor, doubts } = await checkClosing(one, closing, asker, () => readKnown(one));
-  settle(doubts, asker);
+  settle([...(await lostHandOver(one)), ...doubts], asker);
   return floor.position;
 }

@@ -4,9 +4,10 @@ import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, messageOf, SetupError } from "../common/errors.js";
 import { adoptOwner, makeFolder } from "../common/files.js";
-import { highest, isAbove, isSame, type Position } from "../guard/position.js";
+import { highest, isAbove, type Position } from "../guard/position.js";
 import { type Entry, reachOf } from "./entry.js";
 import { type Protocol, positionFromJson } from "./protocol.js";
+import { isLive } from "./standing.js";
 import type { Trail } from "./trail.js";
 
 export type Sighting = { readonly position: Position } & (
@@ -15,6 +16,8 @@ export type Sighting = { readonly position: Position } & (
   | { readonly kind: "entry"; readonly hash: string; readonly seq: number }
   /** A signature that Pawl did not make, seen while the store could not take the halt. */
   | { readonly kind: "foreign" }
+  /** The validator went to another signer there, and has not been seen open since. */
+  | { readonly kind: "handed_over" }
 );
 
 /** Always written whole, in place, within one disk sector. */
@@ -37,13 +40,13 @@ export function readSighting(home: string, id: string, protocol: Protocol): Sigh
     if (codeOf(error) === "ENOENT") return undefined;
     throw cannotOpen(path, error);
   }
-  // The position's numbers; then the word "foreign", or an entry's hash and number, or nothing.
+  // The position's numbers; then the word "foreign" or "handed_over", or an entry's hash and number, or nothing.
   const words = record.toString("latin1").trim().split(" ");
   const numbers = Object.fromEntries(protocol.fields.map(({ name }, index) => [name, words[index]]));
   const position = positionFromJson(protocol, numbers);
   const [hash, seq] = words.slice(protocol.fields.length);
   if (!position?.length) return undefined;
-  if (hash === "foreign") return { kind: "foreign", position };
+  if (hash === "foreign" || hash === "handed_over") return { kind: hash, position };
   return hash ? { kind: "entry", position, hash, seq: Number(seq) || 0 } : { kind: "position", position };
 }
 
@@ -57,23 +60,48 @@ export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefi
   if (seen.kind === "foreign") {
     return `a signature that Pawl has no record of was seen, up to ${format(seen.position)}, while the store was failing`;
   }
-  return (
-    `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, ` +
-    `and lacks ${format(seen.position)}, which this signer has seen signed`
-  );
+  const lost =
+    seen.kind === "handed_over"
+      ? `the hand-over at ${format(seen.position)}, so another signer may have the validator`
+      : `${format(seen.position)}, which this signer has seen signed`;
+  return `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, and lacks ${lost}`;
+}
+
+/** Whether the store, with `state` or with none, shows neither the hand-over at `position` nor a floor such as a take-back. */
+export async function hasLostHandOver(trail: Trail, state: Entry | undefined, position: Position): Promise<boolean> {
+  return !state || (isLive(state.standing) && !(await trail.accountsFor(position, () => false)));
 }
 
 async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<boolean> {
+  if (seen.kind === "handed_over" && state.standing.name === "open")
+    return hasLostHandOver(trail, state, seen.position);
   // Inside a reservation, entries may be lost without harm.
   if (seen.kind !== "foreign" && state.reserved && !isAbove(seen.position, state.reserved)) return false;
   if (isAbove(seen.position, reachOf(state))) return true;
   // A bare position has nothing more to compare, and a validator that is stopped needs no second halt.
-  if (seen.kind === "position" || state.standing.name !== "open") return false;
+  if (seen.kind === "position" || seen.kind === "handed_over" || state.standing.name !== "open") return false;
   if (seen.kind === "foreign") return !(await trail.isUnderFloor(seen.position, state));
   // The store is far enough, but may have got there a second time, with other entries.
   if (seen.hash === state.hash || seen.hash === state.prev) return false;
   if ((await trail.firstFrom(seen.position, seen.seq))?.hash === seen.hash) return false;
   return !(await trail.accountsFor(seen.position, ({ hash }) => hash === seen.hash));
+}
+
+function sightingOf(entry: Entry): Sighting {
+  const [position, { kind, claim, hash, seq, standing }] = [reachOf(entry), entry];
+  if (standing.name === "handed_over") return { kind: "handed_over", position };
+  const isClaim = claim && (kind === "signed" || kind === "claimed");
+  return isClaim ? { kind: "entry", position, hash, seq } : { kind: "position", position };
+}
+
+function supersedes(sighting: Sighting, { standing }: Entry, before: Sighting): boolean {
+  if (isAbove(before.position, sighting.position)) return false;
+  // The halt for a lost hand-over must not wipe out the only record of it.
+  if (before.kind === "handed_over" && sighting.kind !== "handed_over") return standing.name === "open";
+  if (isAbove(sighting.position, before.position)) return true;
+  if (sighting.kind === "handed_over") return before.kind !== "handed_over";
+  // A claim in a lower lane leaves the highest position where it was.
+  return sighting.kind === "entry" && before.kind === "entry" && sighting.seq > before.seq;
 }
 
 export class Witness {
@@ -98,15 +126,8 @@ export class Witness {
 
   /** Call only with an entry that is durable, or lies inside a reservation that is. */
   saw(entry: Entry): void {
-    const [position, before] = [reachOf(entry), this.#seen];
-    const { claim, hash, seq } = entry;
-    if (before && !isAbove(position, before.position)) {
-      // A claim in a lower lane leaves the highest position where it was.
-      const isLaterClaim = claim && before.kind === "entry" && seq > before.seq && isSame(position, before.position);
-      if (!isLaterClaim) return;
-    }
-    const isClaim = entry.kind === "signed" || entry.kind === "claimed";
-    this.#write(isClaim && claim ? { kind: "entry", position, hash, seq } : { kind: "position", position });
+    const sighting = sightingOf(entry);
+    if (!this.#seen || supersedes(sighting, entry, this.#seen)) this.#write(sighting);
   }
 
   /** It halts the next start, should the store not take the halt before then. */
@@ -122,7 +143,7 @@ export class Witness {
 
   #write(seen: Sighting): void {
     this.#seen = seen;
-    const rest = seen.kind === "entry" ? `${seen.hash} ${seen.seq}` : seen.kind === "foreign" ? "foreign" : "";
+    const rest = seen.kind === "entry" ? `${seen.hash} ${seen.seq}` : seen.kind === "position" ? "" : seen.kind;
     try {
       writeSync(this.#fd, `${seen.position.join(" ")} ${rest}`.padEnd(RECORD_BYTES), 0);
     } catch {

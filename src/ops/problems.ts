@@ -152,8 +152,9 @@ export interface Heights {
   readonly asked?: string;
 }
 
-/** After a jump, the setting alone keeps Pawl from the heights that were signed ahead. */
-export const KEEP_AFTER_JUMP = "If it was set after a jump to a huge height, keep it; see docs/recovery.md.";
+/** Before signed_ahead, this setting alone kept Pawl from the heights of a jump. */
+export const KEEP_AFTER_JUMP =
+  "If it was set after a jump to a huge height, keep it until signed_ahead lists those heights; see docs/recovery.md.";
 
 /** What the heights alone show, even before a request is refused. */
 export function heightProblems({ state, stop_height: stop, tip, asked }: Heights): Problem[] {

@@ -17,7 +17,7 @@ export interface Row {
 }
 
 /** A consensus library that reaches Pawl through an adapter. */
-const ADAPTED = { shared: ["stop_height", "max_height_jump"], oneChainPerKey: true } as const;
+const ADAPTED = { shared: ["stop_height", "max_height_jump", "signed_ahead"], oneChainPerKey: true } as const;
 const SECP256K1 = { algorithms: ["secp256k1"] } as const;
 
 const TABLE = {

@@ -5,7 +5,7 @@
 // `claim` takes the first two ways without a key, for a signature that is made elsewhere.
 import { toBase64 } from "../common/text.js";
 import { type Claim, isNew, judgeRepeat, lastPositionIn } from "../guard/guard.js";
-import { heightOf, isAbove } from "../guard/position.js";
+import { type HeightRange, heightOf, isAbove } from "../guard/position.js";
 import type { Change, Entry } from "../ledger/entry.js";
 import type { Ledger } from "../ledger/ledger.js";
 import type { StoppedStanding } from "../ledger/standing.js";
@@ -22,6 +22,8 @@ export const CALLER_GONE = refuse("unavailable", "the caller stopped waiting");
 export interface HeightLimits {
   readonly stop_height?: bigint;
   readonly max_height_jump?: bigint;
+  /** Heights that the key signed under an earlier state, which was put aside because it had jumped. */
+  readonly signed_ahead?: readonly HeightRange[];
 }
 
 /** Signs each of the messages, side by side where the key allows. */
@@ -81,10 +83,15 @@ export class Ratchet {
 
   /** The early refusals. The state that it gives may be out of date, so it approves nothing. */
   async #admit(claim: Claim): Promise<Entry | Refusal> {
-    const { stop_height: stop, max_height_jump: jump } = this.limits();
+    const { stop_height: stop, max_height_jump: jump, signed_ahead: ahead } = this.limits();
     const height = heightOf(claim.position);
     if (stop !== undefined && height > stop)
       return refuse("forbidden", `height ${height} is above stop_height ${stop}`);
+    const used = ahead?.find(({ from, to }) => from <= height && height <= to);
+    if (used) {
+      const keep = `keep that setting, and Pawl signs again above ${used.to}`;
+      return refuse("forbidden", `height ${height} is in signed_ahead, so it could be a double-sign; ${keep}`);
+    }
     const { start } = this.ledger.trail.protocol;
     // A key that has reached no height yet has nothing to jump from. In some protocols, 0 is a height like any other.
     const isTooFar = ({ position }: Entry): boolean =>

@@ -118,7 +118,7 @@ describe("state that cannot be trusted", () => {
     await session(home, [prevote(10), prevote(10n ** 15n)]);
     for (const name of ["state.db", "seen"]) renameSync(home.path(name), home.path(`${name}.jumped`));
     await home.ok("state", "init", "--height", "15");
-    home.edit((config) => Object.assign(config.validator[0], { stop_height: 10 ** 15 - 1, max_height_jump: 1000 }));
+    home.edit((config) => Object.assign(config.validator[0], { signed_ahead: [10 ** 15], max_height_jump: 1000 }));
     expect(await session(home, [prevote(16), prevote(10n ** 15n, B), prevote(5000)])).toEqual([
       "signed",
       "forbidden",

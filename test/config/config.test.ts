@@ -18,6 +18,10 @@ describe("a bad config names the file, the key and the fix", () => {
     [KEY + validator("nodes = 1"), "validator[1].nodes must be a list"],
     [KEY + validator('nodes = ["a:1"]'), 'validator[1].nodes[1] is not a node\'s address: write "tcp://HOST:PORT"'],
     [KEY + validator("stop_height = 1.5"), "stop_height must be a whole number from 1 to 9223372036854775807"],
+    ...['"9-8"', '"1-2-3"', '"5-"', "0", "1.5"].map((heights) => [
+      KEY + validator(`signed_ahead = [${heights}]`),
+      'signed_ahead[1] must be a height, or the lowest and the highest as in "5000-5010"',
+    ]),
     [KEY + validator('dialect = "v0.38"'), 'dialect must be one of "cometbft"'],
     [KEY + validator('name = "a\\nb"'), "name must have no hidden characters"],
     [KEY + validator("watch_required = true"), "watch_required is set without rpc"],

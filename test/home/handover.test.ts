@@ -1,12 +1,13 @@
-import { copyFileSync, cpSync, renameSync } from "node:fs";
+import { copyFileSync, cpSync, renameSync, rmSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { exportState, handOverTo } from "../../src/home/handover.js";
+import { onLedger } from "../../src/home/ledger.js";
 import { importState, initState, raiseState, resumeState } from "../../src/home/state.js";
 import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
 import { outcomeOf } from "../support/pawl.js";
 import { describeWith } from "../support/tools.js";
-import { fileOf, homeAt, QUIET, refusal, rpcFor, TestHome } from "./checks/homes.js";
+import { fileOf, homeAt, newAsker, QUIET, refusal, rpcFor, TestHome } from "./checks/homes.js";
 import { cometState, singleSignerState, snapshot, tmkmsState } from "./sources.js";
 
 const handOver = async (home, to) => (await handOverTo(await home.one(), to, QUIET)).text;
@@ -34,24 +35,67 @@ describe("a hand-over", () => {
     expect(await handOver(home, to)).toBe(text);
   });
 
-  it("does not drop a stop_height unless forced, and warns of it each time after", async () => {
+  it("does not drop signed_ahead unless forced, and warns of it each time after", async () => {
     const home = await homeAt(precommit(10));
-    home.set({ stop_height: 5000 });
-    await home.refuses(() => handOver(home, "node"), /stop_height is 5000/);
-    const notes = [];
-    const note = (text) => notes.push(text);
-    const { text } = await handOverTo(await home.one(), "node", { force: true, note });
-    expect(await home.sign(prevote(11))).toBe(false);
-    expect((await handOverTo(await home.one(), "node", { note })).text).toBe(text);
-    expect(notes.filter((line) => line.includes("stop_height is 5000"))).toHaveLength(2);
+    home.set({ signed_ahead: [3, "9-11"] });
+    await home.refuses(() => handOver(home, "node"), /^signed_ahead has the heights 9 to 11/);
+    const [forced, again] = [newAsker({ force: true }), newAsker()];
+    const { text } = await handOverTo(await home.one(), "node", forced);
+    expect(await home.sign(prevote(12))).toBe(false);
+    expect((await handOverTo(await home.one(), "node", again)).text).toBe(text);
+    expect(again.notes.join()).toContain("9 to 11");
   });
 
-  it("at the stop_height only warns of it", async () => {
+  it("only warns of a stop_height, and says nothing of heights that the chain has passed", async () => {
+    const [home, asker] = [await homeAt(precommit(10)), newAsker()];
+    home.set({ stop_height: 20, signed_ahead: ["9-10"] });
+    await handOverTo(await home.one(), "node", asker);
+    expect(asker.notes).toEqual([expect.stringContaining("stop_height 20")]);
+  });
+
+  it("is not forgotten with the database", async () => {
     const home = await homeAt(precommit(10));
-    home.set({ stop_height: 10 });
-    const notes = [];
-    await handOverTo(await home.one(), "node", { note: (text) => notes.push(text) });
-    expect(notes.join()).toMatch(/stop_height is 10.*double-sign/);
+    await handOver(home, "tmkms");
+    rmSync(home.path("state.db"));
+    await home.refuses((one) => initState(one, { height: 30n }, QUIET), /records a hand-over at 10/);
+    await home.refuses((one) => importState(one, fileOf(tmkmsState(30)), false, QUIET), /records a hand-over/);
+    await takeBack(home, tmkmsState(30));
+    expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it("is not undone by a database from just before it", async () => {
+    const home = await homeAt(precommit(10));
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    await handOver(home, "tmkms");
+    renameSync(home.path("backup"), home.path("state.db"));
+    const { standing } = await onLedger(await home.one(), (ledger) => ledger.open());
+    expect(standing).toMatchObject({ name: "halted", reason: expect.stringContaining("lacks the hand-over at 10") });
+    await home.refuses((one) => resumeState(one, {}, QUIET), /records a hand-over/);
+    await home.refuses((one) => resumeState(one, { height: 30n }, QUIET), /records a hand-over/);
+    await home.refuses((one) => raiseState(one, { height: 30n }, QUIET), /records a hand-over/);
+    await takeBack(home, tmkmsState(30));
+    await resumeState(await home.one(), {}, QUIET);
+    expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it("that was taken back leaves no doubt, even in a signer that saw only the hand-over", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    cpSync(home.path("seen"), home.path("seen-then"), { recursive: true });
+    await takeBack(home, tmkmsState(30));
+    expect(await home.sign(prevote(31))).toBe(true);
+    cpSync(home.path("seen-then"), home.path("seen"), { recursive: true });
+    expect((await raiseState(await home.one(), { height: 32n }, QUIET)).state.standing.name).toBe("open");
+    rmSync(home.path("state.db"));
+    await initState(await home.one(), { height: 40n }, QUIET);
+    expect(await home.sign(prevote(41))).toBe(true);
+  });
+
+  it("is not undone by a new chain ID", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    home.set({ chain_id: "test-2" });
+    await home.refuses((one) => initState(one, {}, QUIET), /was handed over to tmkms/);
   });
 
   it("is undone by no command but the way back", async () => {

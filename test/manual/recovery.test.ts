@@ -1,5 +1,6 @@
 // The commands of docs/recovery.md that need a second validator or a new config. test/nodes/recovery.test.ts runs the rest.
 import { join } from "node:path";
+import { parse } from "smol-toml";
 import { expect, it } from "vitest";
 import { tmkmsState, writeTree } from "../home/sources.js";
 import { fakeRpc } from "../support/fake-rpc.js";
@@ -23,26 +24,23 @@ it("keeps another validator's state through a jump, and signs again once the cha
   set({ rpc: [rpc.url] });
   const shell = shellOf(home, { FILE: "other.json" });
   const on = (name, command, values = {}) => shell.ok(`${command} --validator ${name}`, values);
-  let daemon = await home.start();
+  const daemon = await home.start();
   expect(await sign(home, "other", 7)).toBe("signed");
-  for (const height of [5000, 5010]) expect(await sign(home, CHAIN, height)).toBe("signed");
+  for (const height of [5000, 7300]) expect(await sign(home, CHAIN, height)).toBe("signed");
   await daemon.stop();
 
-  await on("other", jump.step(3).code("pawl handover"));
+  set(parse(jump.step(3).code("signed_ahead =")));
+  await on("other", jump.step(4).code("pawl handover"));
   loseLedger(home);
-  await on(CHAIN, jump.step(5).code("pawl state init"));
-  await on("other", jump.step(5).code("pawl state import"));
-  set({ stop_height: 4999 });
-  daemon = await home.start();
+  await on(CHAIN, jump.step(6).code("pawl state init"));
+  await on("other", jump.step(6).code("pawl state import"));
+  await home.start();
   expect(await sign(home, "other", 7, B)).toMatch(/^(stale|conflict)$/);
   expect([await sign(home, "other", 8), await sign(home, CHAIN, 22)]).toEqual(["signed", "signed"]);
 
-  rpc.tip = 4999;
-  expect(await sign(home, CHAIN, 5000, B)).toBe("forbidden");
-  await on(CHAIN, jump.code("pawl state raise"), { H: 5010 });
-  set({ stop_height: undefined });
-  await daemon.reload();
-  expect([await sign(home, CHAIN, 5010, B), await sign(home, CHAIN, 5011)]).toEqual(["stale", "signed"]);
+  const outcomes = [];
+  for (const height of [4999, 5000, 5001, 6999, 7000, 7300, 7301]) outcomes.push(await sign(home, CHAIN, height, B));
+  expect(outcomes).toEqual(["signed", "forbidden", "signed", "signed", "forbidden", "forbidden", "signed"]);
 
   await shell.ok(move.step(1).code("pawl validator remove"), { NAME: "other" });
   expect(home.config.validator).toMatchObject([{ chain_id: CHAIN }]);

@@ -51,7 +51,7 @@ describeWith(["go", "cc"], "recovery", () => {
   beforeAll(() => buildNodes(["0.38"]), BUILD_TIMEOUT_MS);
 
   it("from a lost database, a halt, a move and a jump, while the chain goes on", { timeout: 240_000 }, async () => {
-    const { home, daemon: first, other, signsAgain } = await network(100);
+    const { home, daemon: first, ours, other, signsAgain } = await network(100);
     const shell = shellOf(home);
     await signsAgain();
     await first.stop();
@@ -90,24 +90,16 @@ describeWith(["go", "cc"], "recovery", () => {
     await daemon.stop();
     const listed = await there.ok(jump.step(2).code("pawl audit list"), { H: await other.height() });
     expect(listed).toContain(`"${far}"`);
+    // The chain really passes the first of these.
+    const near = (await other.height()) + 20;
+    set(moved, { [jump.step(3).code("signed_ahead")]: [near, far], [jump.step(3).code("max_height_jump")]: 1000 });
     moveAside(moved, "seen");
-    await there.ok(jump.step(5).code("pawl state init"));
-    set(moved, { [jump.step(6).code("stop_height")]: far - 1, [jump.step(6).code("max_height_jump")]: 1000 });
-    daemon = await moved.start();
+    await there.ok(jump.step(6).code("pawl state init"));
+    await moved.start();
+    await other.waitForHeight(near + 1);
     await signsAgain();
-
-    // The closing step. No real chain gets that far, so the test asks in the node's place.
-    const sign = (height) => outcomeOf(moved.client().signVote(CHAIN, prevote(height, B)));
-    expect(await sign(far)).toBe("forbidden");
-    const raise = jump.code("pawl state raise");
-    expect(await there.attempt(raise, { H: far })).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining("--force"),
-    });
-    await there.ok(`${raise} --force`, { H: far });
-    set(moved, { stop_height: undefined });
-    await daemon.reload();
-    expect([await sign(far), await sign(far + 1)]).toEqual(["stale", "signed"]);
+    expect(await other.signedAt(near, ours.address)).toBe(Flag.absent);
+    expect(await outcomeOf(moved.client().signVote(CHAIN, prevote(far, B)))).toBe("forbidden");
   });
 
   it("of a chain that is stuck without this validator", { timeout: 240_000 }, async () => {

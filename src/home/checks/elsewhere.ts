@@ -93,7 +93,10 @@ async function underOtherChainIds(one: Resident, floor: Position, origin: Origin
     const mayBeMeantForOther = isAbove(floor, other.state.position)
       ? isSlip || origin === "file"
       : isSlip && other.hasSigned;
-    if (!other.hasSigned && isAbove(other.state.position, floor)) {
+    if (other.state.standing.name === "handed_over") {
+      const advice = "If the chain has a new ID, the signer that has the validator now must follow it, not this one.";
+      doubts.push({ evidence: `${held}, and ${other.state.standing.reason}`, advice });
+    } else if (!other.hasSigned && isAbove(other.state.position, floor)) {
       const advice = `If "${chainId}" was a typo, import the old signer's state file again, or give that height with --height.`;
       doubts.push({ evidence: `${held}: that limit was never used, and would be left behind`, advice });
     } else if (mayBeMeantForOther && origin !== "file that names its chain") {

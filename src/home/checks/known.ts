@@ -3,10 +3,11 @@ import type { Config } from "../../config/config.js";
 import { highest, type Position } from "../../guard/position.js";
 import { type Entry, reachOf } from "../../ledger/entry.js";
 import type { Trail } from "../../ledger/trail.js";
-import { readSighting } from "../../ledger/witness.js";
+import { hasLostHandOver, readSighting } from "../../ledger/witness.js";
 import { StateError } from "../../store/errors.js";
 import { openStore } from "../../store/open.js";
 import { type Identified, type Resident, trailOf } from "../ledger.js";
+import type { Doubt } from "./doubt.js";
 
 export interface Known {
   readonly state?: Entry;
@@ -24,6 +25,24 @@ export async function readKnown(one: Resident): Promise<Known> {
     store: trail.store.fingerprint,
   }));
   return { ...stored, seen };
+}
+
+/** A store that was lost or restored has forgotten that the validator left. Only seen/ knows, so no command may open it. */
+export async function lostHandOver(one: Resident): Promise<Doubt[]> {
+  const seen = readSighting(one.config.home, one.id, one.protocol);
+  if (seen?.kind !== "handed_over") return [];
+  const isLost = await peek(one.config, one, async (trail) =>
+    hasLostHandOver(trail, await trail.openIfAny(), seen.position),
+  );
+  if (isLost === false) return [];
+  return [
+    {
+      evidence: `this home's seen/ folder records a hand-over at ${one.protocol.format(seen.position)}, which the store has lost`,
+      advice:
+        'If another signer has the validator, run "pawl validator remove" here. To sign here again, stop that signer, ' +
+        'and give its latest state file to "pawl state import FILE --take-back".',
+    },
+  ];
 }
 
 /** The highest position that the home knows to be closed or used. */

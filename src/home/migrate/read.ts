@@ -11,7 +11,7 @@ import { readTmkms } from "./tmkms.js";
 
 const KNOWN_SOURCES =
   "Give a node's home, a tmkms.toml, a kms.yaml, or the home of each Horcrux cosigner. " +
-  'For a key file and a state file on their own, use "pawl init --key FILE --state FILE".';
+  'For a key file and a state file on their own, use "pawl init --chain ID --key FILE --state FILE".';
 
 const SIGNS = [
   ["tmkms", /^[ \t]*(\[\[ *chain *\]\]|chain *=)/m],
