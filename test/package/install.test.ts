@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, it } from "vitest";
 import { copyCheckout } from "../../scripts/copy-checkout.mjs";
+import { block, fill } from "../support/manual.js";
 import { run, tempDir } from "../support/process.js";
 import { describeWith } from "../support/tools.js";
 
@@ -34,11 +35,9 @@ function freshClone() {
   return dir;
 }
 
-/** Runs the manual's block of commands that has `words` in it, then removes the clone. Gives the prefix. */
-async function installAsTheManualSays(words: string, clone: string) {
+/** Runs a block of the manual, then removes the clone. Gives the prefix. */
+async function installAsTheManualSays(script: string, clone: string) {
   const prefix = tempDir();
-  const blocks = readFileSync(join(ROOT, "docs/install.md"), "utf8").match(/(?<=```sh\n)[^`]+/g);
-  const script = blocks.find((block) => block.includes(words));
   expect(script).toContain("--prefix /usr/local ");
   await sh(script.replace("/usr/local", prefix).replace("/path/to/pawl", clone), clone);
   rmSync(clone, { recursive: true });
@@ -77,21 +76,28 @@ async function expectWorkingInstall(prefix: string) {
 }
 
 describeWith(["git", "cc", "python3"], "with NODE_ENV=production", () => {
-  it("a fresh clone sets itself up for the demo and the tests", { timeout: TIMEOUT_MS }, async () => {
+  it("a fresh clone sets itself up for the demo and the tests, and installs", { timeout: TIMEOUT_MS }, async () => {
     const clone = freshClone();
-    expect(await sh("npm run demo", clone)).toContain("Every check passed");
-    expect(await sh("NO_COLOR=1 npm test -- test/package/native-modules", clone)).toMatch(/Tests +\d+ passed/);
+    const script = fill(block("README.md", "try"), {
+      "npm test": "NO_COLOR=1 npm test -- test/package/native-modules",
+    });
+    expect(await sh(script, clone)).toMatch(/Every check passed.*Tests +\d+ passed/s);
     expect(await sh("git status --short", clone)).toBe("");
+
+    const prefix = tempDir();
+    await sh(`export npm_config_prefix=${prefix}\n${block("README.md", "install")}`, clone);
+    rmSync(clone, { recursive: true });
+    await sh("bin/pawl init --home home --chain a --plaintext", prefix);
   });
 
   it("the tarball installs, and runs without pkcs11js", { timeout: TIMEOUT_MS }, async () => {
-    const prefix = await installAsTheManualSays("npm pack", freshClone());
+    const prefix = await installAsTheManualSays(block("docs/install.md", "tarball"), freshClone());
     rmSync(join(prefix, "lib/node_modules/pawl-signer/node_modules/pkcs11js"), { recursive: true });
     await expectWorkingInstall(prefix);
   });
 
   it("a git URL installs", { timeout: TIMEOUT_MS }, async () => {
-    await expectWorkingInstall(await installAsTheManualSays("git+file:", freshClone()));
+    await expectWorkingInstall(await installAsTheManualSays(block("docs/install.md", "git URL"), freshClone()));
   });
 
   it("a git URL without --install-links fails, and says so", { timeout: TIMEOUT_MS }, async () => {

@@ -7,10 +7,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { BUILD_TIMEOUT_MS, buildNodes } from "../support/go.mjs";
+import { block, fill } from "../support/manual.js";
 import { createNetwork, Flag } from "../support/node.js";
 import { freePort, run, until } from "../support/process.js";
 import { emptyToken, SOFTHSM_MODULE } from "../support/softhsm.js";
 import { describeWith } from "../support/tools.js";
+import { fromNpmToDeb, runAsService } from "./pages.js";
 import { checkReferences } from "./references.js";
 import { throwawayMachine, throwawayRoot } from "./sandbox.js";
 
@@ -53,7 +55,7 @@ describeWith(
     beforeAll(async () => {
       work = mkdtempSync(join(tmpdir(), "pawl-packages-"));
       if (process.env.PAWL_PACKAGES) cpSync(process.env.PAWL_PACKAGES, at("out"), { recursive: true });
-      else execFileSync(process.execPath, [join(ROOT, "packaging/build.mjs"), "--out", at("out"), "--fast"]);
+      else shell(fill(block("docs/install.md", "build"), { DIR: `${at("out")} --fast` }), ROOT);
       shell(`
       mkdir npm && tar -xzf out/*.tgz -C npm
       dpkg-deb --raw-extract out/*.deb deb
@@ -64,7 +66,7 @@ describeWith(
     afterAll(() => rmSync(work, { recursive: true, force: true }));
 
     it("the .deb makes blocks with a SoftHSM key, and a reinstall or a purge leaves the home whole", async () => {
-      const machine = await throwawayMachine(at("out"));
+      const machine = await throwawayMachine({ packages: at("out") });
       const { sh } = machine;
       // No systemd runs here, so a script notes what it would have been asked.
       await sh(`
@@ -103,6 +105,10 @@ describeWith(
       await makeBlocks(machine.launch(execStart, asPawl), node);
       await pawl("audit", "verify");
     });
+
+    it("the manual runs the .deb as a service, behind a bridge", () => runAsService(at("out")));
+
+    it("the manual runs the npm package as a service, and moves to the .deb", () => fromNpmToDeb(at("out")));
 
     it("the image makes blocks with a SoftHSM key, as its own user on a read-only root", async () => {
       const { config } = JSON.parse(shell("skopeo inspect --config --raw docker-archive:$(ls out/*.oci.tar)"));

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { launch, run, tempDir, until } from "../support/process.js";
 
-const SYSTEM_PATH = "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+export const SYSTEM_PATH = "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
 /** `mounts` is a script that fills $ROOT. It may keep files in $DIR. */
 export async function throwawayRoot(mounts: string, variables = {}) {
@@ -14,7 +14,7 @@ export async function throwawayRoot(mounts: string, variables = {}) {
     ${mounts}
     mount -t proc proc "$ROOT/proc"
     mount -t tmpfs tmpfs "$ROOT/dev"
-    for device in null urandom; do touch "$ROOT/dev/$device"; mount --bind /dev/$device "$ROOT/dev/$device"; done
+    for device in null urandom tty; do touch "$ROOT/dev/$device"; mount --bind /dev/$device "$ROOT/dev/$device"; done
     echo ready
     exec sleep infinity`;
   const env = { ...process.env, ...variables, DIR, ROOT };
@@ -28,6 +28,9 @@ export async function throwawayRoot(mounts: string, variables = {}) {
     ...["/usr/sbin/chroot", `--userspec=${user}`, ROOT, ...command],
   ];
   return {
+    inside,
+    /** Where the test finds one of that root's files. */
+    path: (file: string) => join(`/proc/${holder.child.pid}/root`, ROOT, file),
     run: (command: string[], options?) => run("nsenter", inside(command, options)),
     launch: (command: string[], options?) => launch("nsenter", inside(command, options)),
     /** Gives the output of a command that must succeed. */
@@ -39,19 +42,22 @@ export async function throwawayRoot(mounts: string, variables = {}) {
   };
 }
 
-/** This machine as a new server would be: no Node.js, no compiler, no Pawl. All changes go to memory. */
-export async function throwawayMachine(packages: string) {
+/**
+ * This machine as a new server would be: no Node.js, no compiler, no Pawl. All changes go to memory.
+ * Each of `folders` shows in /run under its name.
+ */
+export async function throwawayMachine(folders: Record<string, string>) {
+  const shown = Object.keys(folders).map((name) => `mount --mkdir --bind -o ro "$${name}" "$ROOT/run/${name}"`);
   const machine = await throwawayRoot(
     `mkdir "$DIR/changes"
     mount -t tmpfs tmpfs "$DIR/changes"
     mkdir "$DIR/changes/upper" "$DIR/changes/work"
     mount -t overlay overlay -o "lowerdir=/,upperdir=$DIR/changes/upper,workdir=$DIR/changes/work" "$ROOT"
     mount -t tmpfs -o mode=755 tmpfs "$ROOT/run"
-    mkdir "$ROOT/run/packages"
-    mount --bind -o ro "$PACKAGES" "$ROOT/run/packages"`,
-    { PACKAGES: packages },
+    ${shown.join("\n")}`,
+    folders,
   );
-  const sh = (script: string) => machine.ok(["bash", "-ec", script]);
+  const sh = (script: string) => machine.ok(["bash", "--norc", "-ec", script]);
   await sh(`
     for tool in node nodejs npm cc c++ gcc g++ pawl; do type -ap $tool | xargs -r rm -f; done
     rm -rf /var/lib/pawl /etc/systemd/system/pawl* /etc/systemd/system/*/pawl*`);
