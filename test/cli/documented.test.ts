@@ -1,4 +1,4 @@
-// What the manual says of the CLI and of itself. test/nodes/readme.test.ts runs the commands that can be run.
+// What the manual says of the CLI and of itself. "The manual" in docs/testing.md says which tests run its commands.
 import { readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
@@ -62,6 +62,35 @@ it.each(["stat", "state rise", "status --wach", "handover", "handover --to nobod
   'and would not accept "pawl %s"',
   async (line) => expect(await faultOf({ args: line.split(" "), isWhole: true })).toContain(line),
 );
+
+/** The blocks that no test runs: the page, how the block begins, and why. */
+const NOT_RUN = [
+  ["docs/install.md", "docker load", "It needs a container engine."],
+  ["docs/install.md", "(umask 077; head", "It needs a container engine."],
+  ["docs/install.md", "kubectl create", "It needs a Kubernetes cluster."],
+  ["docs/new-validator.md", "gaiad tx", "It needs a Cosmos SDK chain."],
+  ["docs/performance.md", "npm run bench", "It takes half an hour, and rewrites the published figures."],
+  ["docs/testing.md", "PAWL_LONG=1", "It is a long run of the tests themselves."],
+];
+
+it("every block of commands is named by a test, or is listed as not run", () => {
+  // A test names a block as in block("docs/keys.md", "name"), and may keep the page in a constant.
+  const tests = readdirSync(join(ROOT, "test"), { recursive: true })
+    .filter((file) => file.endsWith(".ts"))
+    .map((file) => read(`test/${file}`).replace(/\s+/g, " "));
+  const isNamed = (page: string, name: string) =>
+    tests.some((test) => {
+      const constant = new RegExp(`const (\\w+) = "${page}"`).exec(test)?.[1];
+      return test.includes(`"${page}", "${name}"`) || (constant && test.includes(`(${constant}, "${name}"`));
+    });
+
+  const notRun = ["README.md", "SECURITY.md", ...PAGES].flatMap((page) =>
+    [...read(page).matchAll(/(?:<!-- (.+) -->\n)? *```(?:sh|bash|shell|console)\n *(.*)/g)]
+      .filter(([, name]) => !name || !isNamed(page, name))
+      .map(([, , firstLine]) => `${page}: ${firstLine}`),
+  );
+  expect(notRun).toEqual(NOT_RUN.map(([page, start]) => expect.stringContaining(`${page}: ${start}`)));
+});
 
 it("every link, and every page or section that a message names, exists", () => {
   const code = readdirSync(join(ROOT, "dist"), { recursive: true }).map((file) => `dist/${file}`);

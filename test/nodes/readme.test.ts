@@ -1,4 +1,4 @@
-// The commands of the README and of the how-to pages, as they stand. test/package covers the install and the demo.
+// The commands of the README and of the how-to pages, with real nodes. test/manual and test/package run the rest.
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, it } from "vitest";
@@ -30,7 +30,7 @@ describeWith(["go", "prometheus"], "the README and the how-to pages", () => {
       await node.stop();
       age(node.stateFile);
 
-      const { home, dir, local, follow, attempt, begin, serve } = await operatorOf(node);
+      const { home, dir, local, follow, attempt, begin, serve, type } = await operatorOf(node);
       let signer = await serve("README.md", "take over", PASSPHRASE, "Before you run");
       await makesBlocks();
       await until("counted blocks", async () => (await home.json("status")).validators[0].watch.signed > 0);
@@ -75,6 +75,7 @@ describeWith(["go", "prometheus"], "the README and the how-to pages", () => {
       await serve("docs/sentries.md", "run a bridge", "");
       node.setSigner(local("unix:///run/pawl-node/node.sock"));
       await makesBlocks();
+      expect(await until("a good status", () => type("docs/sentries.md", "pawl status"))).toContain("node-1 connected");
 
       const serials = async () => (await home.json("cert", "list")).map(({ serial }) => serial);
       const old = await serials();
@@ -99,11 +100,14 @@ describeWith(["go", "prometheus"], "the README and the how-to pages", () => {
       const network = { version, chainId: "my-chain-1", validators: [{ power: 100 }, { power: 0 }] };
       const [other, node] = await createNetwork({ ...network, timeoutCommitMs: 300 });
       other.start();
-      const { home, dir, local, follow, serve } = await operatorOf(node);
+      const { home, dir, local, follow, serve, type } = await operatorOf(node);
       const signer = await serve("docs/new-validator.md", "new home", PASSPHRASE, "Then run");
       await follow("docs/new-validator.md", "point the node");
       node.start();
       await node.waitForHeight(2);
+      expect(await until("a good status", () => type("docs/new-validator.md", "pawl status"))).toMatch(
+        /Node +tcp:\S+ connected/,
+      );
       await follow("docs/backups.md", "back up");
 
       // The nodes' test application has no staking module. This transaction is its create-validator.
