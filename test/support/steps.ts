@@ -1,7 +1,7 @@
 // The commands of the manual by section and step, and a shell that runs them with a test's addresses and paths.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { read } from "./manual.js";
+import { block as markedBlock, read } from "./manual.js";
 import { type Home, PAWL, startService } from "./pawl.js";
 import { launch, run, tempDir, until } from "./process.js";
 
@@ -42,9 +42,8 @@ export function section(page: string, heading: string) {
   return passage(`"${heading}" of ${page}`, must(text, `"${heading}" in ${page}`));
 }
 
-/** The commands after `<!-- name -->`. */
-export const block = (page: string, name: string) =>
-  must(new RegExp(`<!-- ${name} -->\n *\`\`\`sh\n([^\`]+)\`\`\``).exec(read(page))?.[1], `"${name}" in ${page}`).trim();
+/** Without its last line break, so that a test can add an option. */
+export const block = (page: string, name: string) => markedBlock(page, name).trim();
 
 type Values = Record<string, string | number>;
 
