@@ -1,13 +1,12 @@
 // Three signers on three members, asked for conflicting votes throughout, while things break.
 // PAWL_SEED picks the faults and the requests. PAWL_LONG is 1 for a long run, or a number of rounds.
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, onTestFinished } from "vitest";
 import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, B, CHAIN, History, isSignatureOf, NIL, precommit, prevote, proposal, time } from "../support/messages.js";
+import { mutant } from "../support/mutant.js";
 import { PAWL } from "../support/pawl.js";
-import { tempDir, until } from "../support/process.js";
+import { until } from "../support/process.js";
 import { startProxy } from "../support/proxy.js";
 import { describeWith } from "../support/tools.js";
 
@@ -173,15 +172,12 @@ describeWith(["etcd", "etcdctl"], `a cluster under faults (seed ${SEED})`, () =>
   });
 
   it("is caught double-signing once the transaction's condition is removed", async () => {
-    const [root, copy] = [join(PAWL, "../../.."), tempDir()];
-    for (const name of ["dist", "package.json"]) cpSync(join(root, name), join(copy, name), { recursive: true });
-    symlinkSync(join(root, "node_modules"), join(copy, "node_modules"));
-    const file = join(copy, "dist/store/etcd/store.js");
-    const parts = readFileSync(file, "utf8").split("[holds(state, expected)]");
-    expect(parts).toHaveLength(2);
-    writeFileSync(file, parts.join("[]"));
-
-    const clients = startClients((await startCluster(join(copy, "dist/cli/main.js"))).signers);
+    const main = mutant(
+      ["store/etcd/store.js", "[holds(state, expected)]", "[]"],
+      // The witness would notice the first lost entry, and could halt the cluster before a second value is signed.
+      ["ledger/witness.js", "if (!seen ||", "if (true ||"],
+    );
+    const clients = startClients((await startCluster(main)).signers);
     const blocksAt = (values) => new Set([...values].map((value) => value.split(",")[0]));
     await until("two blocks at one position", () =>
       [...clients.history.byPosition.values()].some((values) => blocksAt(values).size > 1),
