@@ -2,8 +2,9 @@ import { type Command, Option } from "commander";
 import { SetupError } from "../common/errors.js";
 import type { Config } from "../config/config.js";
 import { loadConfig } from "../config/load.js";
-import { settle } from "../home/checks/doubt.js";
+import { type Doubt, settle } from "../home/checks/doubt.js";
 import { underOtherPrefixes } from "../home/checks/elsewhere.js";
+import { lostHandOver } from "../home/checks/known.js";
 import { type Identified, trailOf, withStore } from "../home/ledger.js";
 import { operator } from "../home/operator.js";
 import { moveState } from "../ledger/move.js";
@@ -34,13 +35,16 @@ async function move(options: Options): Promise<void> {
   }
   const chosen: Identified[] = [];
   for (const validator of pickValidators(config, options)) chosen.push(await identify(config, validator));
-  if (options.to === "etcd") {
-    const asker = { force: options.force, note };
-    settle((await Promise.all(chosen.map((one) => underOtherPrefixes({ ...one, config }, asker)))).flat(), asker);
-  }
-
-  const sqlite = { home: config.home };
+  const sqlite = { ...config, store: undefined };
   const [from, to] = options.to === "etcd" ? [sqlite, config] : [config, sqlite];
+  const asker = { force: options.force, note };
+  const doubts: Doubt[] = [];
+  for (const one of chosen) {
+    doubts.push(...(await lostHandOver({ ...one, config: from })));
+    if (options.to === "etcd") doubts.push(...(await underOtherPrefixes({ ...one, config }, asker)));
+  }
+  settle(doubts, asker);
+
   // Both are opened before anything is closed, so a target that is out of reach costs nothing.
   await withStore(from, (source) =>
     withStore(

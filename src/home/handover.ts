@@ -11,6 +11,7 @@ import { lossOf, readSighting } from "../ledger/witness.js";
 import type { Successor } from "../protocols/tendermint/successors.js";
 import { readChain } from "./checks/chain.js";
 import { type Asker, settle, warn } from "./checks/doubt.js";
+import { lostHandOver } from "./checks/known.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
 import { checkSuccessor, formatExport, formatHandover } from "./state-files.js";
@@ -27,8 +28,9 @@ export interface HandedOver {
   readonly isCosigner: boolean;
 }
 
-export function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
+export async function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
   checkSuccessor(one, to);
+  settle(await lostHandOver(one), asker);
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();

@@ -17,7 +17,7 @@ export type Sighting = { readonly position: Position } & (
   /** A signature that Pawl did not make, seen while the store could not take the halt. */
   | { readonly kind: "foreign" }
   /** The validator went to another signer there, and has not been seen open since. */
-  | { readonly kind: "handed_over" }
+  | { readonly kind: "handed_over"; readonly seq: number }
 );
 
 /** Always written whole, in place, within one disk sector. */
@@ -40,13 +40,14 @@ export function readSighting(home: string, id: string, protocol: Protocol): Sigh
     if (codeOf(error) === "ENOENT") return undefined;
     throw cannotOpen(path, error);
   }
-  // The position's numbers; then the word "foreign" or "handed_over", or an entry's hash and number, or nothing.
+  // The position's numbers; then "foreign", or nothing, or an entry's number after its hash or "handed_over".
   const words = record.toString("latin1").trim().split(" ");
   const numbers = Object.fromEntries(protocol.fields.map(({ name }, index) => [name, words[index]]));
   const position = positionFromJson(protocol, numbers);
   const [hash, seq] = words.slice(protocol.fields.length);
   if (!position?.length) return undefined;
-  if (hash === "foreign" || hash === "handed_over") return { kind: hash, position };
+  if (hash === "foreign") return { kind: "foreign", position };
+  if (hash === "handed_over") return { kind: "handed_over", position, seq: Number(seq) || 0 };
   return hash ? { kind: "entry", position, hash, seq: Number(seq) || 0 } : { kind: "position", position };
 }
 
@@ -67,14 +68,22 @@ export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefi
   return `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, and lacks ${lost}`;
 }
 
-/** Whether the store, with `state` or with none, shows neither the hand-over at `position` nor a floor such as a take-back. */
-export async function hasLostHandOver(trail: Trail, state: Entry | undefined, position: Position): Promise<boolean> {
-  return !state || (isLive(state.standing) && !(await trail.accountsFor(position, () => false)));
+/** Whether the store, with `state` or with none, shows neither that hand-over nor a later floor, such as a take-back. */
+export async function hasLostHandOver(
+  trail: Trail,
+  state: Entry | undefined,
+  { position, seq }: Extract<Sighting, { kind: "handed_over" }>,
+): Promise<boolean> {
+  if (!state) return true;
+  if (!isLive(state.standing)) return false;
+  // A floor at the hand-over's own position may be from before it.
+  const first = await trail.firstFrom(position);
+  const isLater = state.floorSeq > seq || (first !== undefined && isAbove(first.position, position));
+  return !isLater || !(await trail.accountsFor(position, () => false));
 }
 
 async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<boolean> {
-  if (seen.kind === "handed_over" && state.standing.name === "open")
-    return hasLostHandOver(trail, state, seen.position);
+  if (seen.kind === "handed_over" && state.standing.name === "open") return hasLostHandOver(trail, state, seen);
   // Inside a reservation, entries may be lost without harm.
   if (seen.kind !== "foreign" && state.reserved && !isAbove(seen.position, state.reserved)) return false;
   if (isAbove(seen.position, reachOf(state))) return true;
@@ -89,7 +98,7 @@ async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<bool
 
 function sightingOf(entry: Entry): Sighting {
   const [position, { kind, claim, hash, seq, standing }] = [reachOf(entry), entry];
-  if (standing.name === "handed_over") return { kind: "handed_over", position };
+  if (standing.name === "handed_over") return { kind: "handed_over", position, seq };
   const isClaim = claim && (kind === "signed" || kind === "claimed");
   return isClaim ? { kind: "entry", position, hash, seq } : { kind: "position", position };
 }
@@ -99,9 +108,15 @@ function supersedes(sighting: Sighting, { standing }: Entry, before: Sighting): 
   // The halt for a lost hand-over must not wipe out the only record of it.
   if (before.kind === "handed_over" && sighting.kind !== "handed_over") return standing.name === "open";
   if (isAbove(sighting.position, before.position)) return true;
-  if (sighting.kind === "handed_over") return before.kind !== "handed_over";
+  if (sighting.kind === "handed_over") return before.kind !== "handed_over" || sighting.seq > before.seq;
   // A claim in a lower lane leaves the highest position where it was.
   return sighting.kind === "entry" && before.kind === "entry" && sighting.seq > before.seq;
+}
+
+function wordsOf(seen: Sighting): string {
+  if (seen.kind === "entry") return `${seen.hash} ${seen.seq}`;
+  if (seen.kind === "handed_over") return `handed_over ${seen.seq}`;
+  return seen.kind === "foreign" ? "foreign" : "";
 }
 
 export class Witness {
@@ -132,6 +147,8 @@ export class Witness {
 
   /** It halts the next start, should the store not take the halt before then. */
   sawForeign(position: Position): void {
+    // A hand-over halts it too, and says more.
+    if (this.#seen?.kind === "handed_over") return;
     this.#write({ kind: "foreign", position: highest(position, this.#seen?.position) });
   }
 
@@ -143,9 +160,8 @@ export class Witness {
 
   #write(seen: Sighting): void {
     this.#seen = seen;
-    const rest = seen.kind === "entry" ? `${seen.hash} ${seen.seq}` : seen.kind === "position" ? "" : seen.kind;
     try {
-      writeSync(this.#fd, `${seen.position.join(" ")} ${rest}`.padEnd(RECORD_BYTES), 0);
+      writeSync(this.#fd, `${seen.position.join(" ")} ${wordsOf(seen)}`.padEnd(RECORD_BYTES), 0);
     } catch {
       // The copy in memory still guards this run, and the store reports a full or failing disk.
     }

@@ -3,6 +3,7 @@ import { describe, expect, it } from "vitest";
 import { exportState, handOverTo } from "../../src/home/handover.js";
 import { onLedger } from "../../src/home/ledger.js";
 import { importState, initState, raiseState, resumeState } from "../../src/home/state.js";
+import { readSighting, Witness } from "../../src/ledger/witness.js";
 import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
 import { outcomeOf } from "../support/pawl.js";
@@ -55,16 +56,20 @@ describe("a hand-over", () => {
 
   it("is not forgotten with the database", async () => {
     const home = await homeAt(precommit(10));
-    await handOver(home, "tmkms");
+    const own = await handOver(home, "tmkms");
     rmSync(home.path("state.db"));
+    await home.refuses(() => takeBack(home, own), /records a hand-over/);
     await home.refuses((one) => initState(one, { height: 30n }, QUIET), /records a hand-over at 10/);
     await home.refuses((one) => importState(one, fileOf(tmkmsState(30)), false, QUIET), /records a hand-over/);
     await takeBack(home, tmkmsState(30));
     expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
   });
 
-  it("is not undone by a database from just before it", async () => {
-    const home = await homeAt(precommit(10));
+  it.each([
+    ["a signature", () => homeAt(precommit(10))],
+    ["a floor", () => homeAt(undefined, { state: fileOf(tmkmsState(10)) })],
+  ])("is not undone by a database from just before it, which ends in %s", async (_, homeAtTen) => {
+    const home = await homeAtTen();
     copyFileSync(home.path("state.db"), home.path("backup"));
     await handOver(home, "tmkms");
     renameSync(home.path("backup"), home.path("state.db"));
@@ -73,6 +78,7 @@ describe("a hand-over", () => {
     await home.refuses((one) => resumeState(one, {}, QUIET), /records a hand-over/);
     await home.refuses((one) => resumeState(one, { height: 30n }, QUIET), /records a hand-over/);
     await home.refuses((one) => raiseState(one, { height: 30n }, QUIET), /records a hand-over/);
+    await home.refuses(() => handOver(home, "node"), /records a hand-over/);
     await takeBack(home, tmkmsState(30));
     await resumeState(await home.one(), {}, QUIET);
     expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
@@ -89,6 +95,16 @@ describe("a hand-over", () => {
     rmSync(home.path("state.db"));
     await initState(await home.one(), { height: 40n }, QUIET);
     expect(await home.sign(prevote(41))).toBe(true);
+  });
+
+  it("stays in seen/ when the next signer's precommit is seen while the store fails", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    const { id, protocol } = await home.one();
+    const witness = new Witness(home.dir, id, protocol);
+    witness.sawForeign([20n, 0n, 3n]);
+    witness.close();
+    expect(readSighting(home.dir, id, protocol).kind).toBe("handed_over");
   });
 
   it("is not undone by a new chain ID", async () => {
@@ -187,6 +203,17 @@ describe("state export", () => {
 });
 
 describeWith(["etcd", "etcdctl"], "a hand-over on etcd", () => {
+  it("that a restored database has lost is not moved to etcd", async () => {
+    const home = await homeAt(precommit(10));
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    await handOver(home, "tmkms");
+    renameSync(home.path("backup"), home.path("state.db"));
+    const { config: store } = await startEtcd({ electionMs: 100 });
+    home.edit((config) => Object.assign(config, { store }));
+    const refused = { code: 1, stderr: expect.stringContaining("records a hand-over") };
+    expect(await home.run("state", "move", "--to", "etcd")).toMatchObject(refused);
+  });
+
   it("stops a running sibling, which an export only warns of", async () => {
     const [idle, sibling] = await homesOn((await startEtcd({ electionMs: 100 })).config, 2);
     await sibling.start();

@@ -30,6 +30,7 @@ it("keeps another validator's state through a jump, and signs again once the cha
   await daemon.stop();
 
   set(parse(jump.step(3).code("signed_ahead =")));
+  await on(CHAIN, jump.step(4).code("pawl handover"), { FILE: "/dev/null" });
   await on("other", jump.step(4).code("pawl handover"));
   loseLedger(home);
   await on(CHAIN, jump.step(6).code("pawl state init"));
@@ -44,6 +45,15 @@ it("keeps another validator's state through a jump, and signs again once the cha
 
   await shell.ok(move.step(1).code("pawl validator remove"), { NAME: "other" });
   expect(home.config.validator).toMatchObject([{ chain_id: CHAIN }]);
+});
+
+it("calls a move off before the new home is opened", async () => {
+  const home = await makeHome();
+  const shell = shellOf(home, { NEW_HOME: home.dir });
+  await shell.ok(move.step(2).code("pawl handover"));
+  await shell.ok(`${move.step(5).code("pawl state import")} ${move.code("--force")}`);
+  await home.start();
+  expect(await sign(home, CHAIN, 1)).toBe("signed");
 });
 
 it("moves to a new config at a new address, and resumes after a second signer that left a state file", async () => {

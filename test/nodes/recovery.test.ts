@@ -93,6 +93,7 @@ describeWith(["go", "cc"], "recovery", () => {
     // The chain really passes the first of these.
     const near = (await other.height()) + 20;
     set(moved, { [jump.step(3).code("signed_ahead")]: [near, far], [jump.step(3).code("max_height_jump")]: 1000 });
+    await there.ok(jump.step(4).code("pawl handover"), { FILE: "/dev/null" });
     moveAside(moved, "seen");
     await there.ok(jump.step(6).code("pawl state init"));
     await moved.start();

@@ -1,6 +1,6 @@
 // What a home knows of a validator before a command changes anything.
 import type { Config } from "../../config/config.js";
-import { highest, type Position } from "../../guard/position.js";
+import { heightOf, highest, type Position } from "../../guard/position.js";
 import { type Entry, reachOf } from "../../ledger/entry.js";
 import type { Trail } from "../../ledger/trail.js";
 import { hasLostHandOver, readSighting } from "../../ledger/witness.js";
@@ -27,13 +27,15 @@ export async function readKnown(one: Resident): Promise<Known> {
   return { ...stored, seen };
 }
 
-/** A store that was lost or restored has forgotten that the validator left. Only seen/ knows, so no command may open it. */
-export async function lostHandOver(one: Resident): Promise<Doubt[]> {
+/**
+ * A store that was lost or restored has forgotten that the validator left, and only seen/ knows. The one way back is
+ * with `latest`, the other signer's state, which must have moved on.
+ */
+export async function lostHandOver(one: Resident, latest?: Position): Promise<Doubt[]> {
   const seen = readSighting(one.config.home, one.id, one.protocol);
   if (seen?.kind !== "handed_over") return [];
-  const isLost = await peek(one.config, one, async (trail) =>
-    hasLostHandOver(trail, await trail.openIfAny(), seen.position),
-  );
+  if (latest && heightOf(latest) > heightOf(seen.position)) return [];
+  const isLost = await peek(one.config, one, async (trail) => hasLostHandOver(trail, await trail.openIfAny(), seen));
   if (isLost === false) return [];
   return [
     {
