@@ -115,6 +115,7 @@ async function init(options: FloorOptions): Promise<void> {
       `If this key has ever signed on ${validator.chain_id}, run "pawl state import" or "pawl state raise" before you start.`,
     );
   }
+  note("A new state knows of no hand-over. If another signer has this validator, take it out of this config now.");
 }
 
 async function importFile(file: string, options: FloorOptions & { readonly takeBack?: boolean }): Promise<void> {

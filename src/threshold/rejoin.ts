@@ -36,7 +36,9 @@ export async function floorFromPeers(
       // It may have been rolled back, or know of a second signer. A new ledger here would be open, and know neither.
       throw new PawlError(
         `cosigner ${id} is ${printable(reply.standing).replace("_", " ")}, so its position cannot be relied on`,
-        'Nothing was changed. See "pawl status" there, and fix that first.',
+        reply.standing === "handed_over"
+          ? 'Nothing was changed. If the validator has left the cluster, run "pawl validator remove" here.'
+          : 'Nothing was changed. See "pawl status" there, and fix that first.',
       );
     } else {
       position = highest(position, reply.position);
