@@ -2,6 +2,7 @@
 import { cpSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { tmkmsState, writeTree } from "../home/sources.js";
 import { A, B, CHAIN, isSignatureOf, prevote } from "../support/messages.js";
 import { Home, makeHome, outcomeOf } from "../support/pawl.js";
 import { freePort, tempDir } from "../support/process.js";
@@ -84,6 +85,13 @@ it("splits a key, connects a node, brings back lost cosigners, changes the clust
   await onEach(changing.row("Serve another chain").code("pawl state init"), { NAME: "other" });
   await reloadEach();
   expect(await sign(homes[0], 1, A, "other")).toBe("signed");
+  for (const home of homes)
+    home.edit(({ validator }) => Object.assign(validator[1], { name: "running", chain_id: "running" }));
+  const takeOver = changing.row("Take over a chain");
+  const theirs = { NAME: "running", FILE: join(writeTree({ state: tmkmsState(50) }), "state") };
+  await onEach(`${takeOver.code("pawl state import")} ${takeOver.code("--force")}`, theirs);
+  await reloadEach();
+  expect([await sign(homes[0], 50, A, "running"), await sign(homes[0], 51, A, "running")]).toEqual(["stale", "signed"]);
   for (const home of homes) home.edit(({ validator }) => validator.pop());
   await reloadEach();
 
