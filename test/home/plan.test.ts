@@ -326,7 +326,7 @@ describe("several sources", () => {
   it("are refused if one is nobody's config", async () => {
     const dir = writeTree(nodeFiles(key));
     for (const path of ["data", "config/priv_validator_key.json"]) {
-      expect(await refusal([dir, join(dir, path)])).toContain("pawl init --key");
+      expect(await refusal([dir, join(dir, path)])).toContain("pawl init --chain ID --key");
     }
   });
 });
