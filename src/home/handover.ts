@@ -10,8 +10,8 @@ import { isLive } from "../ledger/standing.js";
 import { lossOf, readSighting } from "../ledger/witness.js";
 import type { Successor } from "../protocols/tendermint/successors.js";
 import { readChain } from "./checks/chain.js";
-import { type Asker, settle, warn } from "./checks/doubt.js";
-import { lostHandOver } from "./checks/known.js";
+import { type Asker, type Doubt, settle, warn } from "./checks/doubt.js";
+import { lostHandOver, readKnown } from "./checks/known.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
 import { checkSuccessor, formatExport, formatHandover } from "./state-files.js";
@@ -30,11 +30,10 @@ export interface HandedOver {
 
 export async function handOverTo(one: Resident, to: Successor, asker: Asker): Promise<HandedOver> {
   checkSuccessor(one, to);
-  settle(await lostHandOver(one), asker);
+  await checkHandOver(one, asker);
   // Opened for writing even to repeat: only that makes durable what a first attempt left half done.
   return onLedger(one, async (ledger) => {
     const before = await ledger.open();
-    checkLimits(one, before, asker);
     const isCosigner = one.validator.cluster !== undefined && (await readSharing(one.validator.key)) !== undefined;
     if (isLive(before.standing) && !isCosigner) await haltIfBehindChain(one, ledger, asker);
     const floor = await handOver(ledger, to, operator());
@@ -53,19 +52,24 @@ export async function handOverTo(one: Resident, to: Successor, asker: Asker): Pr
   });
 }
 
-/** No signer's state file has room for these settings. */
-function checkLimits({ validator }: Resident, state: Entry, asker: Asker): void {
-  if (validator.stop_height !== undefined) {
-    warn(asker, `the state file does not tell the next signer of stop_height ${validator.stop_height}.`);
-  }
-  const doubts = (validator.signed_ahead ?? [])
+async function checkHandOver(one: Resident, asker: Asker): Promise<void> {
+  const { stop_height: stop } = one.validator;
+  if (stop !== undefined) warn(asker, `the state file does not tell the next signer of stop_height ${stop}.`);
+  const { state } = await readKnown(one);
+  const doubts = [...(await lostHandOver(one)), ...(state ? heightsStillAhead(one, state) : [])];
+  // Once the validator is handed over, a repeat must always give the file.
+  const isRepeat = state !== undefined && !isLive(state.standing);
+  settle(doubts, isRepeat ? { ...asker, force: true } : asker);
+}
+
+/** No signer's state file has room for signed_ahead. */
+function heightsStillAhead({ validator }: Resident, state: Entry): Doubt[] {
+  return (validator.signed_ahead ?? [])
     .filter(({ to }) => to > heightOf(state.position))
     .map(({ from, to }) => ({
       evidence: `signed_ahead has the heights ${from} to ${to}, and the next signer would sign them a second time`,
       advice: 'Keep that signer from them first: see "A jump to a huge height" in docs/recovery.md.',
     }));
-  // Once the validator is handed over, a repeat must always give the file.
-  settle(doubts, isLive(state.standing) ? asker : { ...asker, force: true });
 }
 
 /** A home that was restored whole knows too little, and must not pass that on. The halt closes what the chain shows. */

@@ -8,7 +8,7 @@ import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
 import { outcomeOf } from "../support/pawl.js";
 import { describeWith } from "../support/tools.js";
-import { fileOf, homeAt, newAsker, QUIET, refusal, rpcFor, TestHome } from "./checks/homes.js";
+import { FORCED, fileOf, homeAt, newAsker, QUIET, refusal, rpcFor, TestHome } from "./checks/homes.js";
 import { cometState, singleSignerState, snapshot, tmkmsState } from "./sources.js";
 
 const handOver = async (home, to) => (await handOverTo(await home.one(), to, QUIET)).text;
@@ -45,6 +45,16 @@ describe("a hand-over", () => {
     expect(await home.sign(prevote(12))).toBe(false);
     expect((await handOverTo(await home.one(), "node", again)).text).toBe(text);
     expect(again.notes.join()).toContain("9 to 11");
+  });
+
+  it("names all its objections at once, and writes no halt while it refuses", async () => {
+    const home = await restoredHome();
+    home.set({ signed_ahead: [5000] });
+    await home.refuses(() => handOver(home, "node"), /signed_ahead/);
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    await handOverTo(await home.one(), "node", FORCED);
+    renameSync(home.path("backup"), home.path("state.db"));
+    await home.refuses(() => handOver(home, "node"), /records a hand-over.*signed_ahead/s);
   });
 
   it("only warns of a stop_height, and says nothing of heights that the chain has passed", async () => {
