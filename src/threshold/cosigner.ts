@@ -97,7 +97,7 @@ export class Cosigner {
   /** RFC 9591, 5.2. The list must be valid, and hold the pledge's own commitment. */
   shareFor({ message, nonces }: Pledge, list: readonly Commitment[]): { session: Session; share: Scalar } {
     const { groupKey, share } = this.parts;
-    const session = openSession(groupKey, list, message);
+    const session = openSession(groupKey, list, message, { id: share.id, nonces });
     return { session, share: signShare(session, share.id, share.scalar, nonces) };
   }
 

@@ -1,4 +1,4 @@
-// FROST(Ed25519, SHA-512), as RFC 9591 has it. The numbers in comments are its sections. Nothing here keeps state or
+// FROST(Ed25519, SHA-512), as RFC 9591 has it. The numbers in comments are its sections. Nothing here keeps a secret or
 // decides what may be signed: see cosigner.ts for that.
 import {
   addElements,
@@ -74,8 +74,16 @@ export function wipeNonces({ hiding, binding }: Nonces): void {
 /** 5.2: a commitment from another participant must pass this before any use. */
 export const isCommitment = ({ hiding, binding }: Commitment): boolean => isElement(hiding) && isElement(binding);
 
-/** 4.3 to 4.6. The list must be in rising order of identifier, and each commitment valid. */
-export function openSession(groupKey: Element, list: readonly Commitment[], message: Uint8Array): Session {
+/**
+ * 4.3 to 4.6. The list must be in rising order of identifier, and each commitment valid. `own` has the nonces behind
+ * one of them. It gives the same session, sooner.
+ */
+export function openSession(
+  groupKey: Element,
+  list: readonly Commitment[],
+  message: Uint8Array,
+  own?: { readonly id: number; readonly nonces: Nonces },
+): Session {
   if (list.some(({ id }, index) => id <= (list[index - 1]?.id ?? 0))) {
     throw new Error("the commitments are not in rising order of identifier");
   }
@@ -84,13 +92,34 @@ export function openSession(groupKey: Element, list: readonly Commitment[], mess
   const prefix = [groupKey, H4(message), H5(...encodedList)];
   const participants = list.map(({ id, hiding, binding }) => {
     const bindingFactor = H1(...prefix, scalarOf(id));
-    return { id, bindingFactor, commitmentShare: addElements(hiding, scale(binding, bindingFactor)) };
+    const commitmentShare =
+      id === own?.id
+        ? ownCommitmentShare(own.nonces, bindingFactor)
+        : addElements(hiding, scale(binding, bindingFactor));
+    return { id, bindingFactor, commitmentShare };
   });
   // 4.5, compute_group_commitment. SerializeElement (6.1) refuses the identity.
   const groupCommitment = participants.map(({ commitmentShare }) => commitmentShare).reduce(addElements);
   if (IDENTITY.equals(groupCommitment)) throw new Error("the group commitment is the identity");
   // 4.6, compute_challenge.
   return { participants, groupCommitment, challenge: H2(groupCommitment, groupKey, message) };
+}
+
+/** dB + ρ(eB) is (d + ρe)B, and a multiple of the base point B takes a quarter of the time of any other. */
+function ownCommitmentShare(nonces: Nonces, bindingFactor: Scalar): Element {
+  const nonce = boundNonce(nonces, bindingFactor);
+  try {
+    return timesBase(nonce);
+  } finally {
+    nonce.fill(0);
+  }
+}
+
+/** hiding nonce + binding nonce × binding factor. It is secret, and the caller wipes it. */
+function boundNonce({ hiding, binding }: Nonces, bindingFactor: Scalar): Scalar {
+  // With nonces of zero, the share would be the secret times a public number.
+  if (hiding.every((byte) => byte === 0)) throw new Error("these nonces have been used");
+  return timesPlus(binding, bindingFactor, hiding);
 }
 
 /** 4.2, derive_interpolating_value, which is this at `x` = 0: the weight of `id` in the polynomial's value at `x`. */
@@ -105,9 +134,7 @@ export function interpolatingValue(ids: readonly number[], id: number, x = 0): S
 
 /** 5.2, sign: hiding nonce + binding nonce × binding factor + lambda × challenge × secret. It wipes the nonces. */
 export function signShare(session: Session, id: number, secret: Scalar, nonces: Nonces): Scalar {
-  // With nonces of zero, the share would be the secret times a public number.
-  if (nonces.hiding.every((byte) => byte === 0)) throw new Error("these nonces have been used");
-  const nonce = timesPlus(nonces.binding, participantOf(session, id).bindingFactor, nonces.hiding);
+  const nonce = boundNonce(nonces, participantOf(session, id).bindingFactor);
   wipeNonces(nonces);
   const share = timesPlus(weightedChallenge(session, id), secret, nonce);
   nonce.fill(0);
@@ -126,10 +153,16 @@ export function isValidShare(session: Session, id: number, verifyingShare: Eleme
   return timesBase(share).equals(addElements(participantOf(session, id).commitmentShare, weightedKey));
 }
 
+/** Each takes an inversion. They are public, and few: every identifier is that of one of at most ten cosigners. */
+const lambdas = new Map<string, Scalar>();
+
 /** lambda × challenge. */
 function weightedChallenge({ participants, challenge }: Session, id: number): Scalar {
   const ids = participants.map((participant) => participant.id);
-  return times(interpolatingValue(ids, id), challenge);
+  const key = `${id} among ${ids}`;
+  const lambda = lambdas.get(key) ?? interpolatingValue(ids, id);
+  lambdas.set(key, lambda);
+  return times(lambda, challenge);
 }
 
 function participantOf({ participants }: Session, id: number): Participant {

@@ -23,7 +23,13 @@ function sign(groupKey, signers, message) {
   const rounds = signers.map(({ id, scalar, random }) => commit(id, scalar, random && replaying(random)));
   const list = rounds.map(({ commitment }) => commitment);
   const session = openSession(groupKey, list, message);
-  const shares = signers.map(({ id, scalar }, index) => signShare(session, id, scalar, rounds[index].nonces));
+  // Each opens the session with its own nonces, as a cosigner does, and must get the one that anybody gets.
+  const shares = signers.map(({ id, scalar }, index) => {
+    const { nonces } = rounds[index];
+    const own = openSession(groupKey, list, message, { id, nonces });
+    expect(own).toEqual(session);
+    return signShare(own, id, scalar, nonces);
+  });
   return { rounds, list, session, shares, signature: aggregate(session, shares) };
 }
 
@@ -100,9 +106,10 @@ describe("FROST", () => {
 
   it("wipes nonces as it uses them, and takes no wiped ones", async () => {
     const { groupKey, shares } = await dealt(2, 2);
-    const { rounds, session } = sign(groupKey, shares, randomBytes(9));
+    const { rounds, list, session } = sign(groupKey, shares, randomBytes(9));
     expect(rounds[0].nonces).toEqual({ hiding: Buffer.alloc(32), binding: Buffer.alloc(32) });
     expect(() => signShare(session, 1, shares[0].scalar, rounds[0].nonces)).toThrow("have been used");
+    expect(() => openSession(groupKey, list, randomBytes(9), { id: 1, ...rounds[0] })).toThrow("have been used");
   });
 
   it("tells a good share from one that is changed, not reduced, zero or short", async () => {
