@@ -64,4 +64,12 @@ async function split(options: Options): Promise<void> {
       ...[...keyFiles, authorityKeyPath(out)].map((file) => `   ${file}`),
     ].join("\n"),
   );
+  for (const validator of config.validators) {
+    const { name, key } = validator;
+    if (key.kind !== "file" || !keyFiles.has(key.file) || closed.some((one) => one.validator === validator)) continue;
+    note(
+      `Warning: ${name} has the same key, and was not split now. If it still signs here, the whole key stays on this ` +
+        'machine, and step 3 would stop it. See "Changing a cluster" in docs/threshold.md.',
+    );
+  }
 }

@@ -5,6 +5,7 @@ import { closesSomething } from "../home/checks/closing.js";
 import { exportState } from "../home/handover.js";
 import { type Resident, trailOf } from "../home/ledger.js";
 import { importState, initState, type Result, raiseState } from "../home/state.js";
+import { lossOf, readSighting } from "../ledger/witness.js";
 import { fetchStatus } from "../ops/admin.js";
 import { describeState } from "../ops/status.js";
 import { readStore } from "../store/open.js";
@@ -85,11 +86,15 @@ async function show(options: CommonOptions): Promise<void> {
     for (const validator of pickValidators(config, options)) {
       const identified = await identify(config, validator);
       const trail = trailOf(identified, store);
+      // Before the state, or a running signer would put seen/ ahead of it.
+      const seen = readSighting(config.home, identified.id, identified.protocol);
+      const state = await trail.open();
       all.push({
         validator: validator.name,
         chain_id: validator.chain_id,
         address: identified.address,
-        ...(await describeState(trail, await trail.open())),
+        ...(await describeState(trail, state)),
+        rollback: await lossOf(trail, state, seen),
       });
     }
     return all;
@@ -97,7 +102,8 @@ async function show(options: CommonOptions): Promise<void> {
   if (options.json) return printJson(states);
   const rows = states.map((s) => [s.validator, s.chain_id, s.address, s.position, s.signed_at ?? "-"]);
   print(table([["VALIDATOR", "CHAIN", "ADDRESS", "LAST POSITION", "SIGNED AT"], ...rows]));
-  for (const { validator, standing, halt, reserved_to } of states) {
+  for (const { validator, standing, halt, rollback, reserved_to } of states) {
+    if (rollback) print(`${validator} cannot sign: ${rollback}. See docs/recovery.md.`);
     if (halt)
       print(`${validator} ${standing === "handed_over" ? "signs no more here" : "is halted for safety"}: ${halt}`);
     if (reserved_to) print(`${validator} has reserved up to height ${reserved_to}. Only a clean stop gives that back.`);

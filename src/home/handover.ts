@@ -63,9 +63,9 @@ async function checkHandOver(one: Resident, asker: Asker): Promise<void> {
 }
 
 /** No signer's state file has room for signed_ahead. */
-function heightsStillAhead({ validator }: Resident, state: Entry): Doubt[] {
+function heightsStillAhead({ validator, protocol }: Resident, state: Entry): Doubt[] {
   return (validator.signed_ahead ?? [])
-    .filter(({ to }) => to > heightOf(state.position))
+    .filter(({ to }) => isAbove(endOf(protocol, to), state.position))
     .map(({ from, to }) => ({
       evidence: `signed_ahead has the heights ${from} to ${to}, and the next signer would sign them a second time`,
       advice: 'Keep that signer from them first: see "A jump to a huge height" in docs/recovery.md.',

@@ -81,7 +81,7 @@ export async function checkImport(
 
   const { floor, doubts } = await checkOldSigner(one, old, asker, { readKnown: () => readKnown(one), wait });
   if (isBack) doubts.push(...takeBackDoubts(one, floor, known));
-  doubts.push(...(await lostHandOver(one, takingBack ? floor.position : undefined)));
+  doubts.push(...(await lostHandOver(one, takingBack ? floor : undefined)));
   if (!state) {
     const origin = floor.signature || floor.handover ? "file that names its chain" : "file";
     doubts.push(...(await statesElsewhere(one, floor.position, origin, asker)));

@@ -16,8 +16,8 @@ export type Sighting = { readonly position: Position } & (
   | { readonly kind: "entry"; readonly hash: string; readonly seq: number }
   /** A signature that Pawl did not make, seen while the store could not take the halt. */
   | { readonly kind: "foreign" }
-  /** The validator went to another signer there, and has not been seen open since. */
-  | { readonly kind: "handed_over"; readonly seq: number }
+  /** The validator went to another signer there, and has not been seen open since. `to` is the first word of its name. */
+  | { readonly kind: "handed_over"; readonly seq: number; readonly to?: string }
 );
 
 /** Always written whole, in place, within one disk sector. */
@@ -41,13 +41,14 @@ export function readSighting(home: string, id: string, protocol: Protocol): Sigh
     throw cannotOpen(path, error);
   }
   // The position's numbers; then "foreign", or nothing, or an entry's number after its hash or "handed_over".
+  // After a hand-over's number comes the next signer, if that was noted.
   const words = record.toString("latin1").trim().split(" ");
   const numbers = Object.fromEntries(protocol.fields.map(({ name }, index) => [name, words[index]]));
   const position = positionFromJson(protocol, numbers);
-  const [hash, seq] = words.slice(protocol.fields.length);
+  const [hash, seq, to] = words.slice(protocol.fields.length);
   if (!position?.length) return undefined;
   if (hash === "foreign") return { kind: "foreign", position };
-  if (hash === "handed_over") return { kind: "handed_over", position, seq: Number(seq) || 0 };
+  if (hash === "handed_over") return { kind: "handed_over", position, seq: Number(seq) || 0, to };
   return hash ? { kind: "entry", position, hash, seq: Number(seq) || 0 } : { kind: "position", position };
 }
 
@@ -98,7 +99,7 @@ async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<bool
 
 function sightingOf(entry: Entry): Sighting {
   const [position, { kind, claim, hash, seq, standing }] = [reachOf(entry), entry];
-  if (standing.name === "handed_over") return { kind: "handed_over", position, seq };
+  if (standing.name === "handed_over") return { kind: "handed_over", position, seq, to: standing.to.split(" ")[0] };
   const isClaim = claim && (kind === "signed" || kind === "claimed");
   return isClaim ? { kind: "entry", position, hash, seq } : { kind: "position", position };
 }
@@ -115,7 +116,7 @@ function supersedes(sighting: Sighting, { standing }: Entry, before: Sighting): 
 
 function wordsOf(seen: Sighting): string {
   if (seen.kind === "entry") return `${seen.hash} ${seen.seq}`;
-  if (seen.kind === "handed_over") return `handed_over ${seen.seq}`;
+  if (seen.kind === "handed_over") return `handed_over ${seen.seq} ${seen.to ?? ""}`;
   return seen.kind === "foreign" ? "foreign" : "";
 }
 

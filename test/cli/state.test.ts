@@ -33,6 +33,19 @@ async function session(home, votes, chain = CHAIN) {
 
 describe("state that cannot be trusted", () => {
   it.each([
+    ["a signature", (home) => session(home, [prevote(5)]), "lacks 5/0/prevote"],
+    ["a hand-over", (home) => home.ok("handover", "--to", "node"), "lacks the hand-over at"],
+  ])("is not shown as sound when a restore has undone %s", async (_, goOn, loss) => {
+    const home = await makeHome();
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    await goOn(home);
+    expect((await home.json("state", "show"))[0]).not.toHaveProperty("rollback");
+    renameSync(home.path("backup"), home.path("state.db"));
+    expect((await home.json("state", "show"))[0].rollback).toContain(loss);
+    expect(await home.ok("state", "show")).toMatch(new RegExp(`${CHAIN} cannot sign: .*${loss}`));
+  });
+
+  it.each([
     ["missing", (path) => rmSync(path), /is missing/],
     ["empty", (path) => truncateSync(path, 0), /is empty/],
     ["cut in half", (path) => truncateSync(path, statSync(path).size / 2), /malformed|integrity|truncated/],

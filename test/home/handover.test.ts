@@ -1,9 +1,9 @@
-import { copyFileSync, cpSync, renameSync, rmSync } from "node:fs";
+import { copyFileSync, cpSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { exportState, handOverTo } from "../../src/home/handover.js";
 import { onLedger } from "../../src/home/ledger.js";
 import { importState, initState, raiseState, resumeState } from "../../src/home/state.js";
-import { readSighting, Witness } from "../../src/ledger/witness.js";
+import { readSighting, Witness, witnessPath } from "../../src/ledger/witness.js";
 import { homesOn, startEtcd } from "../support/etcd.js";
 import { A, CHAIN, NIL, precommit, prevote, proposal } from "../support/messages.js";
 import { outcomeOf } from "../support/pawl.js";
@@ -47,6 +47,16 @@ describe("a hand-over", () => {
     expect(again.notes.join()).toContain("9 to 11");
   });
 
+  it("takes a height of signed_ahead for passed only once every round of it is closed", async () => {
+    const home = await homeAt(precommit(9));
+    home.set({ signed_ahead: [10] });
+    await raiseState(await home.one(), { height: 10n, round: 0 }, QUIET);
+    await home.refuses(() => handOver(home, "node"), /^signed_ahead has the heights 10 to 10/);
+    await raiseState(await home.one(), { height: 10n }, QUIET);
+    await handOver(home, "node");
+    expect(await home.sign(prevote(11))).toBe(false);
+  });
+
   it("names all its objections at once, and writes no halt while it refuses", async () => {
     const home = await restoredHome();
     home.set({ signed_ahead: [5000] });
@@ -59,7 +69,7 @@ describe("a hand-over", () => {
 
   it("only warns of a stop_height, and says nothing of heights that the chain has passed", async () => {
     const [home, asker] = [await homeAt(precommit(10)), newAsker()];
-    home.set({ stop_height: 20, signed_ahead: ["9-10"] });
+    home.set({ stop_height: 20, signed_ahead: ["8-9"] });
     await handOverTo(await home.one(), "node", asker);
     expect(asker.notes).toEqual([expect.stringContaining("stop_height 20")]);
   });
@@ -73,6 +83,35 @@ describe("a hand-over", () => {
     await home.refuses((one) => importState(one, fileOf(tmkmsState(30)), false, QUIET), /records a hand-over/);
     await takeBack(home, tmkmsState(30));
     expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it.each([
+    ["lost", (home) => rmSync(home.path("state.db"))],
+    ["restored", (home) => renameSync(home.path("backup"), home.path("state.db"))],
+  ])("to another Pawl is taken back only once that has stopped, also with a %s database", async (_, forget) => {
+    const home = await homeAt(precommit(10));
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    const file = fileOf(await handOver(home, "pawl"));
+    const next = new TestHome(home.secret);
+    cpSync(home.dir, next.dir, { recursive: true });
+    await importState(await next.one(), file, true, QUIET);
+    expect(await next.sign(precommit(30))).toBe(true);
+    forget(home);
+    const { text } = await exportState(await next.one(), QUIET);
+    await home.refuses(() => takeBack(home, text), /does not show that it has stopped/);
+    await takeBack(home, await handOver(next, "pawl"));
+    await resumeState(await home.one(), {}, QUIET);
+    expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it("whose note in seen/ names no next signer is still known, and can be taken back", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    writeFileSync(witnessPath(home.dir, (await home.one()).id), "10 0 3 handed_over 3".padEnd(128));
+    rmSync(home.path("state.db"));
+    await home.refuses((one) => initState(one, { height: 30n }, QUIET), /records a hand-over at 10/);
+    await takeBack(home, tmkmsState(30));
+    expect(await home.sign(prevote(31))).toBe(true);
   });
 
   it.each([

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { privateFile } from "../keys/helpers.js";
@@ -70,6 +70,25 @@ describe("pawl split", () => {
       expect(stderr).toContain(message);
     }
     expect(await standingOf(source)).toBe("open");
+  });
+
+  it("names a validator that it leaves behind with the whole key", async () => {
+    const source = await makeHome();
+    await source.addValidator("apart", { chain_id: "other-1" });
+    source.edit((config) => config.validator.push({ name: "twin", chain_id: "other-2", key: "main" }));
+    const { code, stderr } = await source.run(...(await splitArgs(2, 3)).args, "--plaintext", "--validator", CHAIN);
+    expect([code, stderr.match(/\w+(?= has the same key)/g)]).toEqual([0, ["twin"]]);
+  });
+
+  it("is not taken back with one cosigner's state once the source has lost its database", async () => {
+    const source = await makeHome();
+    const [cosigner] = await split(source);
+    await cosigner.ok("state", "raise", "--height", "30");
+    rmSync(source.path("state.db"));
+    const file = privateFile(await cosigner.ok("handover", "--to", "pawl"));
+    const { code, stderr } = await source.run("state", "import", file, "--take-back");
+    expect([code, existsSync(source.path("state.db"))]).toEqual([1, false]);
+    expect(stderr).toContain("no one file shows that every cosigner has stopped");
   });
 
   it("lets one of two that race go on", async () => {

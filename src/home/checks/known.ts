@@ -4,10 +4,12 @@ import { heightOf, highest, type Position } from "../../guard/position.js";
 import { type Entry, reachOf } from "../../ledger/entry.js";
 import type { Trail } from "../../ledger/trail.js";
 import { hasLostHandOver, readSighting } from "../../ledger/witness.js";
+import type { ImportedFloor } from "../../protocols/tendermint/state-file.js";
 import { StateError } from "../../store/errors.js";
 import { openStore } from "../../store/open.js";
 import { type Identified, type Resident, trailOf } from "../ledger.js";
 import type { Doubt } from "./doubt.js";
+import { notShownStopped } from "./take-back.js";
 
 export interface Known {
   readonly state?: Entry;
@@ -31,13 +33,15 @@ export async function readKnown(one: Resident): Promise<Known> {
  * A store that was lost or restored has forgotten that the validator left, and only seen/ knows. The one way back is
  * with `latest`, the other signer's state, which must have moved on.
  */
-export async function lostHandOver(one: Resident, latest?: Position): Promise<Doubt[]> {
+export async function lostHandOver(one: Resident, latest?: ImportedFloor): Promise<Doubt[]> {
   const seen = readSighting(one.config.home, one.id, one.protocol);
   if (seen?.kind !== "handed_over") return [];
-  if (latest && heightOf(latest) > heightOf(seen.position)) return [];
   const isLost = await peek(one.config, one, async (trail) => hasLostHandOver(trail, await trail.openIfAny(), seen));
   if (isLost === false) return [];
+  const doubts = latest ? notShownStopped(seen.to, latest) : [];
+  if (latest && heightOf(latest.position) > heightOf(seen.position)) return doubts;
   return [
+    ...doubts,
     {
       evidence: `this home's seen/ folder records a hand-over at ${one.protocol.format(seen.position)}, which the store has lost`,
       advice:
