@@ -2,6 +2,7 @@ import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
+import { stillWithWholeKey } from "../home/checks/whole-key.js";
 import { authorityKeyPath, splitHome } from "../home/split.js";
 import { hostPortArgument } from "./addresses.js";
 import { type CommonOptions, homeOf, note, pickValidators, print, table, validatorOption, verb } from "./command.js";
@@ -64,12 +65,10 @@ async function split(options: Options): Promise<void> {
       ...[...keyFiles, authorityKeyPath(out)].map((file) => `   ${file}`),
     ].join("\n"),
   );
-  for (const validator of config.validators) {
-    const { name, key } = validator;
-    if (key.kind !== "file" || !keyFiles.has(key.file) || closed.some((one) => one.validator === validator)) continue;
+  for (const name of await stillWithWholeKey(config, closed)) {
     note(
-      `Warning: ${name} has the same key, and was not split now. If it still signs here, the whole key stays on this ` +
-        'machine, and step 3 would stop it. See "Changing a cluster" in docs/threshold.md.',
+      `Warning: ${name} has the same key, and goes on signing here with the whole of it. Before step 3, move it ` +
+        'to the cosigners: see "Take over a chain on which the key has signed" in docs/threshold.md.',
     );
   }
 }

@@ -11,7 +11,7 @@ import { lossOf, readSighting } from "../ledger/witness.js";
 import type { Successor } from "../protocols/tendermint/successors.js";
 import { readChain } from "./checks/chain.js";
 import { type Asker, type Doubt, settle, warn } from "./checks/doubt.js";
-import { lostHandOver, readKnown } from "./checks/known.js";
+import { lostHandOver, peek, readKnown } from "./checks/known.js";
 import { onLedger, onTrail, type Resident } from "./ledger.js";
 import { operator } from "./operator.js";
 import { checkSuccessor, formatExport, formatHandover } from "./state-files.js";
@@ -56,16 +56,22 @@ async function checkHandOver(one: Resident, asker: Asker): Promise<void> {
   const { stop_height: stop } = one.validator;
   if (stop !== undefined) warn(asker, `the state file does not tell the next signer of stop_height ${stop}.`);
   const { state } = await readKnown(one);
-  const doubts = [...(await lostHandOver(one)), ...(state ? heightsStillAhead(one, state) : [])];
+  const doubts = [...(await lostHandOver(one)), ...(state ? await heightsStillAhead(one, state) : [])];
   // Once the validator is handed over, a repeat must always give the file.
   const isRepeat = state !== undefined && !isLive(state.standing);
   settle(doubts, isRepeat ? { ...asker, force: true } : asker);
 }
 
 /** No signer's state file has room for signed_ahead. */
-function heightsStillAhead({ validator, protocol }: Resident, state: Entry): Doubt[] {
-  return (validator.signed_ahead ?? [])
-    .filter(({ to }) => isAbove(endOf(protocol, to), state.position))
+async function heightsStillAhead(one: Resident, { position }: Entry): Promise<Doubt[]> {
+  const { config, validator, protocol } = one;
+  if (!validator.signed_ahead) return [];
+  // A state that signed at its last height knows how far the key went there. One that a command put there does not.
+  const reached = await peek(config, one, (trail) => trail.firstFrom(position));
+  const hasSigned = reached?.kind === "signed" || reached?.kind === "claimed";
+  const covered = hasSigned ? endOf(protocol, heightOf(position)) : position;
+  return validator.signed_ahead
+    .filter(({ to }) => isAbove(endOf(protocol, to), covered))
     .map(({ from, to }) => ({
       evidence: `signed_ahead has the heights ${from} to ${to}, and the next signer would sign them a second time`,
       advice: 'Keep that signer from them first: see "A jump to a huge height" in docs/recovery.md.',

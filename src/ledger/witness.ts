@@ -64,7 +64,7 @@ export async function lossOf(trail: Trail, state: Entry, seen: Sighting | undefi
   }
   const lost =
     seen.kind === "handed_over"
-      ? `the hand-over at ${format(seen.position)}, so another signer may have the validator`
+      ? `the hand-over at ${format(seen.position)}, so ${seen.to ? `another signer (${seen.to})` : "another signer"} may have the validator`
       : `${format(seen.position)}, which this signer has seen signed`;
   return `the state in ${trail.store.location} was rolled back: it is at ${format(state.position)}, and lacks ${lost}`;
 }
@@ -76,6 +76,8 @@ export async function hasLostHandOver(
   { position, seq }: Extract<Sighting, { kind: "handed_over" }>,
 ): Promise<boolean> {
   if (!state) return true;
+  // The store may show an earlier hand-over, to another signer.
+  if (state.standing.name === "handed_over") return state.seq < seq;
   if (!isLive(state.standing)) return false;
   // A floor at the hand-over's own position may be from before it.
   const first = await trail.firstFrom(position);
@@ -109,7 +111,9 @@ function supersedes(sighting: Sighting, { standing }: Entry, before: Sighting): 
   // The halt for a lost hand-over must not wipe out the only record of it.
   if (before.kind === "handed_over" && sighting.kind !== "handed_over") return standing.name === "open";
   if (isAbove(sighting.position, before.position)) return true;
-  if (sighting.kind === "handed_over") return before.kind !== "handed_over" || sighting.seq > before.seq;
+  if (sighting.kind === "handed_over") {
+    return before.kind !== "handed_over" || sighting.seq > before.seq || (sighting.seq === before.seq && !before.to);
+  }
   // A claim in a lower lane leaves the highest position where it was.
   return sighting.kind === "entry" && before.kind === "entry" && sighting.seq > before.seq;
 }

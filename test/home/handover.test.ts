@@ -47,7 +47,7 @@ describe("a hand-over", () => {
     expect(again.notes.join()).toContain("9 to 11");
   });
 
-  it("takes a height of signed_ahead for passed only once every round of it is closed", async () => {
+  it("takes a raise into signed_ahead for passing a height only if it closes every round", async () => {
     const home = await homeAt(precommit(9));
     home.set({ signed_ahead: [10] });
     await raiseState(await home.one(), { height: 10n, round: 0 }, QUIET);
@@ -69,7 +69,7 @@ describe("a hand-over", () => {
 
   it("only warns of a stop_height, and says nothing of heights that the chain has passed", async () => {
     const [home, asker] = [await homeAt(precommit(10)), newAsker()];
-    home.set({ stop_height: 20, signed_ahead: ["8-9"] });
+    home.set({ stop_height: 20, signed_ahead: ["9-10"] });
     await handOverTo(await home.one(), "node", asker);
     expect(asker.notes).toEqual([expect.stringContaining("stop_height 20")]);
   });
@@ -102,6 +102,26 @@ describe("a hand-over", () => {
     await takeBack(home, await handOver(next, "pawl"));
     await resumeState(await home.one(), {}, QUIET);
     expect([await home.sign(precommit(30)), await home.sign(prevote(31))]).toEqual([false, true]);
+  });
+
+  it("is not mistaken for an earlier one that a restored database shows", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "tmkms");
+    copyFileSync(home.path("state.db"), home.path("backup"));
+    await takeBack(home, tmkmsState(20));
+    await handOver(home, "pawl");
+    renameSync(home.path("backup"), home.path("state.db"));
+    await home.refuses(() => takeBack(home, cometState(home.secret, precommit(30))), /went to another Pawl/);
+    await home.refuses(() => takeBack(home, tmkmsState(15)), /records a hand-over at (end of height )?20/);
+  });
+
+  it("gets its next signer noted in seen/ by a repeat", async () => {
+    const home = await homeAt(precommit(10));
+    await handOver(home, "pawl");
+    const { id, protocol } = await home.one();
+    writeFileSync(witnessPath(home.dir, id), "10 0 3 handed_over 3".padEnd(128));
+    await handOver(home, "pawl");
+    expect(readSighting(home.dir, id, protocol)).toMatchObject({ seq: 3, to: "pawl" });
   });
 
   it("whose note in seen/ names no next signer is still known, and can be taken back", async () => {

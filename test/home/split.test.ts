@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { privateFile } from "../keys/helpers.js";
@@ -75,9 +75,17 @@ describe("pawl split", () => {
   it("names a validator that it leaves behind with the whole key", async () => {
     const source = await makeHome();
     await source.addValidator("apart", { chain_id: "other-1" });
-    source.edit((config) => config.validator.push({ name: "twin", chain_id: "other-2", key: "main" }));
+    copyFileSync(source.path("keys/main.json"), source.path("keys/copy.json"));
+    source.edit((config) => {
+      config.key.copy = { file: "keys/copy.json" };
+      config.validator.push({ name: "twin", chain_id: "other-2", key: "main" });
+      config.validator.push({ name: "copied", chain_id: "other-3", key: "copy" });
+      config.validator.push({ name: "gone", chain_id: "other-4", key: "main" });
+    });
+    await source.ok("state", "init", "--validator", "gone");
+    await source.ok("handover", "--to", "node", "--validator", "gone");
     const { code, stderr } = await source.run(...(await splitArgs(2, 3)).args, "--plaintext", "--validator", CHAIN);
-    expect([code, stderr.match(/\w+(?= has the same key)/g)]).toEqual([0, ["twin"]]);
+    expect([code, stderr.match(/\w+(?= has the same key)/g)]).toEqual([0, ["twin", "copied"]]);
   });
 
   it("is not taken back with one cosigner's state once the source has lost its database", async () => {

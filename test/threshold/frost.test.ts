@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { ed25519, ed25519_FROST as noble } from "@noble/curves/ed25519.js";
-import { describe, expect, it } from "vitest";
+import sodium from "sodium-native";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { expandedEd25519FromScalar, generatePrivateKey } from "../../src/keys/private-key.js";
 import { shareOf } from "../../src/keys/share.js";
 import { deal } from "../../src/threshold/deal.js";
@@ -110,6 +111,16 @@ describe("FROST", () => {
     expect(rounds[0].nonces).toEqual({ hiding: Buffer.alloc(32), binding: Buffer.alloc(32) });
     expect(() => signShare(session, 1, shares[0].scalar, rounds[0].nonces)).toThrow("have been used");
     expect(() => openSession(groupKey, list, randomBytes(9), { id: 1, ...rounds[0] })).toThrow("have been used");
+  });
+
+  it("wipes the sum of its nonces once that has given its term of the group commitment", async () => {
+    const { groupKey, shares } = await dealt(2, 2);
+    const rounds = shares.map(({ id, scalar }) => commit(id, scalar));
+    const list = rounds.map(({ commitment }) => commitment);
+    const multiply = vi.spyOn(sodium, "crypto_scalarmult_ed25519_base_noclamp");
+    onTestFinished(() => multiply.mockRestore());
+    openSession(groupKey, list, randomBytes(9), { id: 1, ...rounds[0] });
+    expect(multiply.mock.calls.map(([, scalar]) => scalar)).toEqual([Buffer.alloc(32)]);
   });
 
   it("tells a good share from one that is changed, not reduced, zero or short", async () => {

@@ -20,13 +20,14 @@ export const warn = (asker: Asker, text: string): void => asker.note(`Warning: $
 /** All doubts are named at once, so that --force overrides none that the operator has not been shown. */
 export function settle(doubts: readonly Doubt[], asker: Asker): void {
   if (doubts.length === 0) return;
+  const evidence = new Set(doubts.map((doubt) => doubt.evidence));
   if (asker.force) {
-    for (const { evidence } of doubts) warn(asker, evidence);
+    for (const text of evidence) warn(asker, text);
     return;
   }
   const advice = new Set(doubts.map((doubt) => doubt.advice));
   throw new PawlError(
-    doubts.map(({ evidence }) => evidence).join(";\nand "),
+    [...evidence].join(";\nand "),
     [...advice, "Nothing was written. If you are sure that this is safe, add --force."].join("\n"),
   );
 }
