@@ -68,7 +68,7 @@ async function split(options: Options): Promise<void> {
   for (const name of await stillWithWholeKey(config, closed)) {
     note(
       `Warning: ${name} has the same key, and goes on signing here with the whole of it. Before step 3, move it ` +
-        'to the cosigners: see "Take over a chain on which the key has signed" in docs/threshold.md.',
+        'to the cosigners: see "Changing a cluster" in docs/threshold.md.',
     );
   }
 }
