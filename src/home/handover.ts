@@ -1,8 +1,7 @@
 // Passing a validator's state on: for good, or as a copy that closes nothing.
 import { heightOf, highest, isAbove } from "../guard/position.js";
 import { readSharing } from "../keys/file/file-key.js";
-import type { Entry } from "../ledger/entry.js";
-import { mayBeUnstored } from "../ledger/entry.js";
+import { type Entry, isSignature, mayBeUnstored } from "../ledger/entry.js";
 import { exportFloor, type Floor, handOver, refuseUnlessLive } from "../ledger/floors.js";
 import type { Ledger } from "../ledger/ledger.js";
 import { endOf } from "../ledger/protocol.js";
@@ -68,8 +67,7 @@ async function heightsStillAhead(one: Resident, { position }: Entry): Promise<Do
   if (!validator.signed_ahead) return [];
   // A state that signed at its last height knows how far the key went there. One that a command put there does not.
   const reached = await peek(config, one, (trail) => trail.firstFrom(position));
-  const hasSigned = reached?.kind === "signed" || reached?.kind === "claimed";
-  const covered = hasSigned ? endOf(protocol, heightOf(position)) : position;
+  const covered = reached && isSignature(reached) ? endOf(protocol, heightOf(position)) : position;
   return validator.signed_ahead
     .filter(({ to }) => isAbove(endOf(protocol, to), covered))
     .map(({ from, to }) => ({

@@ -2,7 +2,7 @@
 import { sha256 } from "../common/text.js";
 import { isNew } from "../guard/guard.js";
 import { isSame } from "../guard/position.js";
-import type { Entry } from "./entry.js";
+import { type Entry, isSignature } from "./entry.js";
 import type { Ledger } from "./ledger.js";
 import { parseEntry, seqOfKey } from "./record.js";
 import { PAGE, type Trail } from "./trail.js";
@@ -70,8 +70,7 @@ function linkFault(entry: Entry, last: Entry | undefined, id: string): string | 
   if (!last) return entry.seq === 1 && entry.prev !== sha256(id) ? "belongs to another validator" : undefined;
   if (entry.seq !== last.seq + 1) return `follows entry ${last.seq}: what lay between is gone`;
   if (entry.prev !== last.hash) return `does not link to entry ${last.seq}: one of them was changed`;
-  const isClaim = entry.kind === "signed" || entry.kind === "claimed";
-  return isClaim && entry.claim && !isNew(entry.claim, last) ? "is not above the entry before" : undefined;
+  return isSignature(entry) && entry.claim && !isNew(entry.claim, last) ? "is not above the entry before" : undefined;
 }
 
 async function signatureFault(

@@ -28,6 +28,9 @@ export interface Entry extends Contents, Row {
   readonly hash: string;
 }
 
+/** Whether the entry records a signature, or a claim for one that is made elsewhere. */
+export const isSignature = ({ kind }: Entry): boolean => kind === "signed" || kind === "claimed";
+
 /** The highest position that the entry knows to be used. */
 export const reachOf = ({ position, standing }: Entry): Position =>
   standing.name === "open" ? position : highest(position, standing.seen);

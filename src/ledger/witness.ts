@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { codeOf, messageOf, SetupError } from "../common/errors.js";
 import { adoptOwner, makeFolder } from "../common/files.js";
 import { highest, isAbove, type Position } from "../guard/position.js";
-import { type Entry, reachOf } from "./entry.js";
+import { type Entry, isSignature, reachOf } from "./entry.js";
 import { type Protocol, positionFromJson } from "./protocol.js";
 import { isLive } from "./standing.js";
 import type { Trail } from "./trail.js";
@@ -100,10 +100,9 @@ async function hasLost(trail: Trail, state: Entry, seen: Sighting): Promise<bool
 }
 
 function sightingOf(entry: Entry): Sighting {
-  const [position, { kind, claim, hash, seq, standing }] = [reachOf(entry), entry];
+  const [position, { claim, hash, seq, standing }] = [reachOf(entry), entry];
   if (standing.name === "handed_over") return { kind: "handed_over", position, seq, to: standing.to.split(" ")[0] };
-  const isClaim = claim && (kind === "signed" || kind === "claimed");
-  return isClaim ? { kind: "entry", position, hash, seq } : { kind: "position", position };
+  return claim && isSignature(entry) ? { kind: "entry", position, hash, seq } : { kind: "position", position };
 }
 
 function supersedes(sighting: Sighting, { standing }: Entry, before: Sighting): boolean {

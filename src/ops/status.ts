@@ -5,7 +5,7 @@ import type { Kind } from "../config/allow.js";
 import type { ValidatorConfig } from "../config/config.js";
 import { heightOf } from "../guard/position.js";
 import type { AlgorithmName, Custody } from "../keys/key.js";
-import type { Entry } from "../ledger/entry.js";
+import { type Entry, isSignature } from "../ledger/entry.js";
 import { positionToJson } from "../ledger/protocol.js";
 import type { Standing } from "../ledger/standing.js";
 import type { Trail } from "../ledger/trail.js";
@@ -94,7 +94,7 @@ export async function describeState(trail: Trail, state: Entry): Promise<StoredS
   return {
     ...positionToJson(trail.protocol, position),
     position: trail.protocol.format(position),
-    signed_at: reached?.kind === "signed" || reached?.kind === "claimed" ? reached.time : undefined,
+    signed_at: reached && isSignature(reached) ? reached.time : undefined,
     reserved_to: state.reserved && `${heightOf(state.reserved)}`,
     standing: standing.name,
     halt: standing.name === "open" ? undefined : standing.reason,

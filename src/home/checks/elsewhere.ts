@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { messageOf } from "../../common/errors.js";
 import type { EtcdConfig } from "../../config/config.js";
 import { isAbove, type Position } from "../../guard/position.js";
-import type { Entry } from "../../ledger/entry.js";
+import { isSignature } from "../../ledger/entry.js";
 import { parseEntry } from "../../ledger/record.js";
 import { isLive } from "../../ledger/standing.js";
 import { PAGE } from "../../ledger/trail.js";
@@ -106,8 +106,6 @@ async function underOtherChainIds(one: Resident, floor: Position, origin: Origin
   }
   return doubts;
 }
-
-const isSignature = ({ kind }: Entry): boolean => kind === "signed" || kind === "claimed";
 
 function chainIdsSeen({ config, address, id }: Resident): string[] {
   const folder = dirname(witnessPath(config.home, id));

@@ -1,6 +1,7 @@
 // Which validators of a home still need a key that has just been split.
 import type { Config } from "../../config/config.js";
 import { readKeyFile } from "../../keys/key-file.js";
+import { samePublicKey } from "../../keys/public-key.js";
 import { type Identified, identified } from "../ledger.js";
 import { peek } from "./known.js";
 
@@ -10,7 +11,7 @@ export async function stillWithWholeKey(config: Config, split: readonly Identifi
   for (const validator of config.validators) {
     if (validator.key.kind !== "file") continue;
     const file = await readKeyFile(validator.key.file).catch(() => undefined);
-    if (!file || !split.some(({ publicKey }) => Buffer.compare(publicKey.bytes, file.publicKey.bytes) === 0)) continue;
+    if (!file || !split.some(({ publicKey }) => samePublicKey(publicKey, file.publicKey))) continue;
     const one = await identified(validator, file.publicKey);
     const state = await peek(config, one, (trail) => trail.openIfAny()).catch(() => undefined);
     if (state?.standing.name !== "handed_over") names.push(validator.name);
