@@ -2,7 +2,7 @@ import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { formatHostPort, type HostPort } from "../config/address.js";
 import { loadConfig } from "../config/load.js";
-import { stillWithWholeKey } from "../home/checks/whole-key.js";
+import { warnOfWholeKey } from "../home/checks/whole-key.js";
 import { authorityKeyPath, splitHome } from "../home/split.js";
 import { hostPortArgument } from "./addresses.js";
 import { type CommonOptions, homeOf, note, pickValidators, print, table, validatorOption, verb } from "./command.js";
@@ -65,10 +65,5 @@ async function split(options: Options): Promise<void> {
       ...[...keyFiles, authorityKeyPath(out)].map((file) => `   ${file}`),
     ].join("\n"),
   );
-  for (const name of await stillWithWholeKey(config, closed)) {
-    note(
-      `Warning: ${name} has the same key, and goes on signing here with the whole of it. Before step 3, move it ` +
-        'to the cosigners: see "Changing a cluster" in docs/threshold.md.',
-    );
-  }
+  await warnOfWholeKey(config, closed, { note });
 }

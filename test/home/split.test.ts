@@ -76,8 +76,11 @@ describe("pawl split", () => {
     const source = await makeHome();
     await source.addValidator("apart", { chain_id: "other-1" });
     copyFileSync(source.path("keys/main.json"), source.path("keys/copy.json"));
+    writeFileSync(source.path("keys/damaged.json"), "{", { mode: 0o600 });
     source.edit((config) => {
       config.key.copy = { file: "keys/copy.json" };
+      config.key.damaged = { file: "keys/damaged.json" };
+      config.validator.push({ name: "unread", chain_id: "other-5", key: "damaged" });
       config.validator.push({ name: "twin", chain_id: "other-2", key: "main" });
       config.validator.push({ name: "copied", chain_id: "other-3", key: "copy" });
       config.validator.push({ name: "gone", chain_id: "other-4", key: "main" });
@@ -85,7 +88,8 @@ describe("pawl split", () => {
     await source.ok("state", "init", "--validator", "gone");
     await source.ok("handover", "--to", "node", "--validator", "gone");
     const { code, stderr } = await source.run(...(await splitArgs(2, 3)).args, "--plaintext", "--validator", CHAIN);
-    expect([code, stderr.match(/\w+(?= has the same key)/g)]).toEqual([0, ["twin", "copied"]]);
+    expect([code, stderr.match(/\w+(?= has the same key)/g)], stderr).toEqual([0, ["twin", "copied"]]);
+    expect(stderr.match(/(?<=unknown whether )\w+/g)).toEqual(["unread"]);
   });
 
   it("is not taken back with one cosigner's state once the source has lost its database", async () => {
